@@ -1,0 +1,6 @@
+"""``python -m hdrnoise``."""
+
+from hdrnoise.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Measuring the sensor: clipping levels, noise, fixed patterns."""

@@ -1,0 +1,1 @@
+"""Spatial denoising that uses each pixel's known sigma."""

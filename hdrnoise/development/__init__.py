@@ -1,0 +1,1 @@
+"""From sensor radiance to a picture: demosaicing, colour, geometry, previews."""

@@ -1,0 +1,56 @@
+"""The units of the result. They come from the camera's settings, never from the pixels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array
+from hdrnoise.model.frame import Frame
+from hdrnoise.model.noise import BASE_ISO, per_colour
+from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.shot import Shot
+
+# White is K·N²/(t·S) cd/m²: from ISO 12232's saturation speed for RAW, and hdrgen's measured value for pictures.
+_RAW_WHITE_CONSTANT = 120.0
+_PICTURE_WHITE_CONSTANT = 87.0
+
+
+def exposure_value(shot: Shot) -> float | None:
+    """EV at ISO 100, if the settings are all known."""
+    if shot.time_s and shot.f_number and shot.iso:
+        return float(np.log2(shot.f_number**2 / shot.time_s * BASE_ISO / shot.iso))
+    return None
+
+
+def white_luminance_cd_m2(reference: Frame) -> float | None:
+    ev = exposure_value(reference.shot)
+    return (
+        None
+        if ev is None
+        else (_RAW_WHITE_CONSTANT if reference.is_raw else _PICTURE_WHITE_CONSTANT) * 2**ev / BASE_ISO
+    )
+
+
+def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
+    """Undeveloped `radiance` times one factor a colour, with its units and colour data kept true."""
+    units, rendering = radiance.units, radiance.rendering
+    green = factors[min(1, len(factors) - 1)]
+    if np.ptp(factors) > 0:
+        rendering = replace(
+            rendering,
+            xyz_to_camera=None
+            if rendering.xyz_to_camera is None
+            else rendering.xyz_to_camera * (factors / green)[:, None],
+            white_balance=per_colour(
+                np.array(rendering.white_balance or radiance.rendering.daylight_gains(len(factors)))
+                / factors
+                * green
+            ),
+        )
+    units = replace(
+        units,
+        scale=scale,
+        to_dn_per_s=None if units.to_dn_per_s is None else units.to_dn_per_s / factors,
+        white_luminance_cd_m2=units.white_luminance_cd_m2 and float(units.white_luminance_cd_m2 / green),
+    )
+    return replace(radiance.scaled(factors, units), rendering=rendering)

@@ -1,0 +1,1 @@
+"""Combining the frames' samples into radiance and its uncertainty."""

@@ -1,0 +1,185 @@
+"""Writing DNG: simulated frames as integers, merges as floats."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, BinaryIO
+
+import imagecodecs
+import numpy as np
+import tifffile
+
+from hdrnoise.formats.dng_in import PLANE_COLOURS
+from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW
+from hdrnoise.model.arrays import Array
+from hdrnoise.model.colour import SRGB
+from hdrnoise.model.frame import Frame
+from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.shot import Shot
+from hdrnoise.numerics.parallel import parallel_map, thread_count
+from hdrnoise.version import __version__
+
+Tag = tuple[Any, ...]
+_BYTE, _ASCII, _SHORT, _LONG, _RATIONAL, _SIGNED_RATIONAL = 1, 2, 3, 4, 5, 10
+_D65_ILLUMINANT = 21
+_TILE_PX = 256
+_LOSSLESS_JPEG = 7
+# Editors treat the last few percent below white as clipped.
+_HEADROOM = 0.85
+
+
+def _tag(name: str, kind: int, values: Any) -> Tag:
+    code = tifffile.TIFF.TAGS[name]
+    if kind == _ASCII:
+        return code, kind, 0, values.encode("utf-8", "replace"), False
+    flat = np.ravel(values).tolist()
+    if kind in (_RATIONAL, _SIGNED_RATIONAL):
+        fractions = [Fraction(value).limit_denominator(int(2e9 / max(abs(value), 1)) or 1) for value in flat]
+        return (
+            code,
+            kind,
+            len(flat),
+            [part for ratio in fractions for part in ratio.as_integer_ratio()],
+            False,
+        )
+    return code, kind, len(flat), flat, False
+
+
+def _shot_tags(shot: Shot) -> list[Tag]:
+    """In the first directory, as TIFF/EP has them."""
+    iso = round(shot.iso or 0)
+    wanted: list[tuple[str, int, Any]] = [
+        ("Make", _ASCII, shot.make or "Unknown"),
+        ("Model", _ASCII, shot.model or "Unknown"),
+        ("UniqueCameraModel", _ASCII, shot.camera or "Unknown"),
+        ("Artist", _ASCII, shot.artist),
+        ("Copyright", _ASCII, shot.copyright),
+        ("LensModel", _ASCII, shot.lens),
+        ("DateTimeOriginal", _ASCII, shot.captured),
+        ("ExposureTime", _RATIONAL, shot.time_s),
+        ("FNumber", _RATIONAL, shot.f_number),
+        ("FocalLength", _RATIONAL, shot.focal_length_mm),
+        ("ISOSpeedRatings", _SHORT, min(iso, 65535)),
+        ("RecommendedExposureIndex", _LONG, iso if iso >= 65535 else 0),
+    ]
+    return [_tag(name, kind, value) for name, kind, value in wanted if value]
+
+
+def _camera_tags(image: Frame | Radiance, software_exposure_ev: float) -> list[Tag]:
+    rendering, colours = image.rendering, image.cfa.count
+    tags = [
+        *_shot_tags(image.shot),
+        _tag("DNGVersion", _BYTE, (1, 4, 0, 0)),
+        _tag("DNGBackwardVersion", _BYTE, (1, 4, 0, 0)),
+        _tag("Orientation", _SHORT, rendering.orientation),
+        _tag("BaselineExposure", _SIGNED_RATIONAL, software_exposure_ev),
+    ]
+    if colours > 1:
+        matrix = (
+            np.resize(SRGB.from_xyz(), (colours, 3))
+            if rendering.xyz_to_camera is None
+            else rendering.xyz_to_camera
+        )
+        neutral = 1 / np.array(rendering.white_balance or rendering.daylight_gains(colours))
+        tags += [
+            _tag("ColorMatrix1", _SIGNED_RATIONAL, matrix),
+            _tag("CalibrationIlluminant1", _SHORT, _D65_ILLUMINANT),
+            _tag("AsShotNeutral", _RATIONAL, neutral / neutral.max()),
+        ]
+    return tags
+
+
+def _layout(image: Frame | Radiance, levels: list[Tag]) -> dict[str, Any]:
+    """tifffile's arguments for the directory that holds the raw pixels."""
+    cfa, tags = image.cfa, list(levels)
+    if cfa.is_mosaic:
+        planes = [PLANE_COLOURS.index(colour) for colour in cfa.colours]
+        tags += [
+            _tag("CFARepeatPatternDim", _SHORT, cfa.sites.shape),
+            _tag("CFAPattern", _BYTE, np.array(planes)[cfa.sites]),
+            _tag("CFAPlaneColor", _BYTE, planes),
+            _tag("CFALayout", _SHORT, 1),
+        ]
+    if image.rendering.crop is not None:
+        top, left, height, width = image.rendering.crop
+        tags += [
+            _tag("DefaultCropOrigin", _LONG, (left, top)),
+            _tag("DefaultCropSize", _LONG, (width, height)),
+        ]
+    return {
+        "photometric": PHOTOMETRIC_CFA if cfa.is_mosaic else PHOTOMETRIC_LINEAR_RAW,
+        "extratags": tags,
+        "metadata": None,
+        "tile": (_TILE_PX, _TILE_PX),
+        **({"planarconfig": "contig", "extrasamples": ()} if cfa.interleaved else {}),
+    }
+
+
+def _lossless_tiles(pixels: Array) -> Iterator[bytes]:
+    """Two components a tile, as cameras write it, so that each sample is predicted from its own colour."""
+
+    def encode(corner: tuple[int, int]) -> bytes:
+        part = pixels[corner[0] : corner[0] + _TILE_PX, corner[1] : corner[1] + _TILE_PX]
+        tile = np.pad(part, [(0, _TILE_PX - side) for side in part.shape], mode="wrap")
+        return bytes(
+            imagecodecs.jpeg8_encode(
+                tile.reshape(_TILE_PX, -1, 2), lossless=True, bitspersample=16, predictor=1
+            )
+        )
+
+    corners = [
+        (y, x) for y in range(0, pixels.shape[0], _TILE_PX) for x in range(0, pixels.shape[1], _TILE_PX)
+    ]
+    return iter(parallel_map(encode, corners))
+
+
+def write_frame_dng(stream: BinaryIO, frame: Frame) -> None:
+    """A mosaic or grey frame as a camera would store it, in lossless JPEG."""
+    levels = [
+        _tag("BlackLevelRepeatDim", _SHORT, frame.black_dn.shape),
+        _tag("BlackLevel", _RATIONAL, frame.black_dn),
+        _tag("WhiteLevel", _LONG, round(frame.white_dn)),
+    ]
+    tifffile.imwrite(
+        stream,
+        _lossless_tiles(frame.pixels),
+        shape=frame.pixels.shape,
+        dtype=np.uint16,
+        bitspersample=16,
+        compression=_LOSSLESS_JPEG,
+        software=f"hdrnoise {__version__}",
+        **_layout(frame, levels + _camera_tags(frame, 0.0)),
+    )
+
+
+def write_radiance_dng(stream: BinaryIO, radiance: Radiance, preview: Array) -> None:
+    """Undeveloped radiance as floats of at most 1, with the factor taken out in BaselineExposure."""
+    peak = max(float(radiance.value.max()), 1e-30)
+    at_limit = None if radiance.clipped is None else radiance.clipped & (radiance.value > 0.8 * peak)
+    if at_limit is not None and at_limit.any():
+        # An editor keeps highlights neutral only if clipped samples sit at the white level.
+        exposure_ev = math.ceil(math.log2(peak) * 1e4) / 1e4
+    else:
+        exposure_ev = max(math.ceil(math.log2(peak / _HEADROOM)), 0)
+    pixels = radiance.value * np.float32(2.0**-exposure_ev)
+    if at_limit is not None:
+        pixels[at_limit] = 1
+    with tifffile.TiffWriter(stream) as tiff:
+        tiff.write(
+            preview,
+            photometric="rgb",
+            subfiletype=1,
+            subifds=1,
+            metadata=None,
+            software=f"hdrnoise {__version__}",
+            extratags=_camera_tags(radiance, exposure_ev),
+        )
+        tiff.write(
+            pixels,
+            compression="adobe_deflate",
+            compressionargs={"level": 1},
+            predictor=3,
+            maxworkers=thread_count(),
+            software=False,
+            **_layout(radiance, [_tag("WhiteLevel", _LONG, [1] * radiance.cfa.channels)]),
+        )

@@ -1,0 +1,132 @@
+"""Camera RAW files, through LibRaw."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rawpy
+
+from hdrnoise.formats.access import open_input
+from hdrnoise.formats.exif import filled, read_exif
+from hdrnoise.model.arrays import Array, repeat_tile
+from hdrnoise.model.cfa import GREY, RGB, Cfa
+from hdrnoise.model.colour import SRGB
+from hdrnoise.model.errors import InputError
+from hdrnoise.model.frame import Frame
+from hdrnoise.model.limits import check_image_size
+from hdrnoise.model.noise import per_colour
+from hdrnoise.model.rendering import Rendering
+from hdrnoise.model.shot import Shot
+
+_ORIENTATION_OF_FLIP = {0: 1, 1: 2, 3: 3, 2: 4, 4: 5, 6: 6, 7: 7, 5: 8}
+
+
+@contextlib.contextmanager
+def unpacked(path: Path) -> Iterator[Any]:
+    """The decoded file. Its arrays are views of LibRaw's memory, and end with the block."""
+    try:
+        # Through a stream, because LibRaw cannot open every name that the file system can.
+        with open_input(path) as stream, rawpy.RawPy() as raw:
+            raw.open_buffer(stream)
+            check_image_size(str(path), raw.sizes.raw_height, raw.sizes.raw_width)
+            raw.unpack()
+            yield raw
+    except rawpy.LibRawFileUnsupportedError:
+        raise InputError(
+            f"{path}: this is not a JPEG, PNG, TIFF or PGM file, nor a RAW file that LibRaw can decode. "
+            "If it is whole and from a new camera, upgrade rawpy or convert it to DNG."
+        ) from None
+    except (rawpy.LibRawError, NotImplementedError) as error:
+        cause = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else error
+        raise InputError(
+            f"{path}: the pixels cannot be decoded ({cause}); the file is truncated, damaged or not an image. "
+            "Copy it again from its source."
+        ) from None
+
+
+def _layout(path: Path, raw: Any) -> tuple[Cfa, Array]:
+    """The pattern, and LibRaw's own number for each site, in which a second green is 3."""
+    if raw.num_colors == 1:
+        return GREY, np.zeros((1, 1), dtype=int)
+    if raw.raw_type == rawpy.RawType.Stack:
+        return RGB, RGB.sites
+    sizes = raw.sizes
+    corner = np.array(
+        [[raw.raw_color(sizes.top_margin + y, sizes.left_margin + x) for x in range(16)] for y in range(16)]
+    )
+    colours = raw.color_desc.decode()[: raw.num_colors]
+    merged = np.where(corner == 3, 1, corner) if raw.num_colors == 3 else corner
+    for side in (2, 4, 6):
+        repeats = np.array_equal(repeat_tile(merged[:side, :side], 16, 16), merged)
+        if repeats and raw.raw_image_visible.shape == (sizes.height, sizes.width):
+            return Cfa.from_sites(merged[:side, :side], colours), corner[:side, :side]
+    raise InputError(
+        f"{path}: the sensor's layout is not supported (Fujifilm's diagonal SuperCCD, or a pattern wider than 6). "
+        "Convert the file to a linear DNG."
+    )
+
+
+def _rendering(raw: Any, cfa: Cfa) -> Rendering:
+    matrix = np.array(raw.rgb_xyz_matrix[: cfa.count], dtype=float)
+    camera_to_srgb = np.array(raw.color_matrix[:, : cfa.count], dtype=float)
+    if not matrix.any() and camera_to_srgb.any():
+        daylight = np.array(raw.daylight_whitebalance[: cfa.count])
+        matrix = (
+            np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
+        )
+    gains = np.array(raw.camera_whitebalance[: cfa.count])
+    sizes = raw.sizes
+    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
+    fits = (
+        0 <= top < top + sizes.crop_height <= sizes.height
+        and 0 <= left < left + sizes.crop_width <= sizes.width
+    )
+    return Rendering(
+        xyz_to_camera=matrix if cfa.count > 1 and np.linalg.matrix_rank(matrix) == 3 else None,
+        white_balance=per_colour(gains) if np.all(gains > 0) else None,
+        orientation=_ORIENTATION_OF_FLIP.get(sizes.flip, 1),
+        camera_crop=(top, left, sizes.crop_height, sizes.crop_width) if fits else None,
+    )
+
+
+def _shot(path: Path, raw: Any) -> Shot:
+    other = raw.other
+    return filled(
+        read_exif(path).shot,
+        "LibRaw",
+        time_s=other.shutter_speed,
+        iso=other.iso_speed,
+        f_number=other.aperture,
+        focal_length_mm=other.focal_length,
+        lens=raw.lens.model,
+        artist=other.artist,
+        captured=other.timestamp.strftime("%Y:%m:%d %H:%M:%S") if other.timestamp.year > 1970 else "",
+    )
+
+
+def read_raw(path: Path) -> Frame:
+    with unpacked(path) as raw:
+        cfa, libraw_sites = _layout(path, raw)
+        visible = raw.raw_image_visible
+        if visible.ndim == 3:
+            visible = visible[..., :3] if cfa.interleaved else visible[..., 0]
+        black_dn = np.array(raw.black_level_per_channel, dtype=np.float32)[libraw_sites]
+        clip_dn = np.full(cfa.count, float(raw.white_level))
+        linear_up_to = np.array(raw.camera_white_level_per_channel or clip_dn)[: cfa.count]
+        # Some makers state this limit on another bit depth's scale; only a believable one is used.
+        if np.all(linear_up_to > 0.5 * clip_dn):
+            clip_dn = np.minimum(clip_dn, linear_up_to)
+        stretched = abs(raw.sizes.pixel_aspect - 1) > 0.01
+        return Frame(
+            str(path),
+            np.array(visible, order="C"),
+            cfa,
+            black_dn,
+            float(raw.white_level),
+            per_colour(clip_dn),
+            shot=_shot(path, raw),
+            rendering=_rendering(raw, cfa),
+            notes=("the sensor's pixels are not square, and are not resampled",) if stretched else (),
+        )

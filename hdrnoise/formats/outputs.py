@@ -1,0 +1,130 @@
+"""Writing files so that a failed run leaves nothing half done."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO
+
+from hdrnoise.model.errors import OutputError, UsageError
+
+_REMEDIES = {
+    errno.ENOSPC: "Free some space, or write elsewhere.",
+    errno.EDQUOT: "Free some space, or write elsewhere.",
+    errno.ENOENT: "Create the folder first.",
+}
+_TEMPORARY = re.compile(r"\.hdrnoise-([0-9a-f]{8})-[0-9a-f]{8}\.tmp")
+
+
+def unwritable(path: Path, error: OSError) -> OutputError:
+    remedy = _REMEDIES.get(error.errno or 0, "Check the folder and its permissions, or write elsewhere.")
+    return OutputError(f"{path}: cannot be written ({error.strerror or error}). {remedy}")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(folder, error) from None
+
+
+def _identity(path: Path) -> object:
+    """Equal for two names of one file, through links too."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return os.path.realpath(str(path).replace("\0", ""))
+    return status.st_dev, status.st_ino
+
+
+def _tag(path: Path) -> str:
+    import zlib
+
+    return f"{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Delete the temporary files that a killed run left for these outputs. None may be under way."""
+    tags: dict[Path, set[str]] = {}
+    for path in paths:
+        tags.setdefault(path.parent, set()).add(_tag(path))
+    for folder, wanted in tags.items():
+        for entry in folder.glob(".hdrnoise-*.tmp"):
+            match = _TEMPORARY.fullmatch(entry.name)
+            if match and match[1] in wanted:
+                entry.unlink(missing_ok=True)
+
+
+class Outputs:
+    """A run's output files. All are written under temporary names, and renamed only when all are whole.
+
+    The first of `paths` is the main output. It is renamed last, so `make` never sees it without the rest.
+    """
+
+    def __init__(self, paths: Iterable[Path | None]) -> None:
+        self._paths = [path for path in paths if path is not None]
+        self._temporary: dict[Path, Path] = {}
+        seen = set()
+        for path in self._paths:
+            if _identity(path) in seen:
+                raise UsageError(f"{path}: two outputs of this run have this name. Rename one.")
+            seen.add(_identity(path))
+            self._check_writable(path)
+
+    @staticmethod
+    def _check_writable(path: Path) -> None:
+        """Before the work, so that a typing error costs no time."""
+        try:
+            if path.exists() and not path.is_file():
+                raise OutputError(f"{path}: this is a folder or a device. Name a file to write.")
+            if not path.parent.is_dir():
+                raise OSError(errno.ENOENT, f"there is no folder {path.parent}")
+            if not os.access(path.parent, os.W_OK | os.X_OK):
+                raise OSError(errno.EACCES, "the folder is not writable")
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """Refuse to go on if an output would replace one of `inputs`."""
+        read = {_identity(path) for path in inputs}
+        for path in self._paths:
+            if _identity(path) in read:
+                raise UsageError(
+                    f"{path}: this output would replace an input of the same run. Choose another name."
+                )
+
+    def write(self, path: Path, writer: Callable[[BinaryIO], object]) -> None:
+        target = Path(os.path.realpath(path))
+        temporary = target.with_name(f".hdrnoise-{_tag(path)}-{os.urandom(4).hex()}.tmp")
+        self._temporary[path] = temporary
+        try:
+            with temporary.open("xb") as stream:
+                writer(stream)
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+    def write_bytes(self, path: Path, data: bytes) -> None:
+        self.write(path, lambda stream: stream.write(data))
+
+    def __enter__(self) -> Outputs:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if kind is None:
+                for path in sorted(self._temporary, key=self._paths.index, reverse=True):
+                    try:
+                        self._temporary[path].replace(os.path.realpath(path))
+                    except OSError as failure:
+                        raise unwritable(path, failure) from None
+        finally:
+            for temporary in self._temporary.values():
+                with contextlib.suppress(OSError):
+                    temporary.unlink()

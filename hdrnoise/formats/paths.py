@@ -1,0 +1,91 @@
+"""Finding the files that a name, a folder or a glob means."""
+
+import glob
+import re
+import unicodedata
+from pathlib import Path
+
+from hdrnoise.model.errors import InputError
+
+RAW_SUFFIXES = frozenset(
+    ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .gpr .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .ori "
+    ".pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f".split()
+)
+PICTURE_SUFFIXES = frozenset((".jpg", ".jpeg", ".jpe", ".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm"))
+FRAME_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES
+LIST_SUFFIXES = frozenset((".hdrgen", ".txt", ".csv", ".tsv", ".lst", ".list"))
+
+
+def natural_key(path: Path) -> tuple[list[tuple[int, str]], str]:
+    """Sorts ``img2`` before ``img10``."""
+    pieces = re.split(r"([0-9]+)", str(path).lower())
+    return [(int(piece), "") if index % 2 else (-1, piece) for index, piece in enumerate(pieces)], str(path)
+
+
+def files_in(folder: Path, suffixes: frozenset[str] = FRAME_SUFFIXES) -> list[Path]:
+    """In natural name order, without hidden files."""
+    try:
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be listed ({error.strerror}). Check its name and permissions."
+        ) from None
+    return sorted(
+        (entry for entry in entries if entry.suffix.lower() in suffixes and not entry.is_dir()),
+        key=natural_key,
+    )
+
+
+def without_twin_pictures(paths: list[Path]) -> list[Path]:
+    """Of each RAW+JPEG pair, the RAW file."""
+    raw_stems = {path.with_suffix("") for path in paths if path.suffix.lower() in RAW_SUFFIXES}
+    return [
+        path for path in paths if path.suffix.lower() in RAW_SUFFIXES or path.with_suffix("") not in raw_stems
+    ]
+
+
+def exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # a name too long for the file system, for one
+        return False
+
+
+def expand(path: Path) -> list[Path]:
+    """The frames in a folder, the matches of a glob, or the file itself."""
+    if exists(path) and path.is_dir():
+        found = without_twin_pictures(files_in(path))
+        if not found:
+            raise InputError(
+                f"{path}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does."
+            )
+        return found
+    if exists(path) or not re.search(r"[*?[]", str(path)):
+        return [path]
+    # Brackets in the names of folders that exist are letters, not patterns.
+    root = next(parent for parent in path.parents if exists(parent))
+    matches = [root / name for name in glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)]  # noqa: PTH207
+    found = sorted((match for match in matches if not match.is_dir()), key=natural_key)
+    if not found:
+        raise InputError(f"{path}: no file matches. Check the name and the folder.")
+    return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def resolve_written(name: str, folder: Path) -> Path:
+    """A path written in a text file, perhaps on a system with backslashes and no letter case."""
+    if exists(folder / name):
+        return folder / name
+    written = Path(name.replace("\\", "/"))
+    if written.parts[:1] == ("~",):
+        written = written.expanduser()
+    found = folder
+    for part in written.parts:
+        if not exists(found / part) and exists(found) and found.is_dir():
+            alike = [entry.name for entry in found.iterdir() if _folded(entry.name) == _folded(part)]
+            part = alike[0] if len(alike) == 1 else part
+        found = found / part
+    return found

@@ -1,0 +1,171 @@
+"""How a Radiance is laid out in an EXR's channels and attributes."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hdrnoise.formats.access import decoding
+from hdrnoise.formats.exr import read_exr, write_exr
+from hdrnoise.formats.json_file import FORMAT_VERSION, check_version, plain
+from hdrnoise.model.arrays import Array, as_channels
+from hdrnoise.model.cfa import COLOUR_NAMES, GREY, RGB, Cfa
+from hdrnoise.model.colour import D65, XYZ, Primaries
+from hdrnoise.model.errors import InputError
+from hdrnoise.model.radiance import Radiance, Units
+from hdrnoise.model.rendering import GainMap, Rendering
+from hdrnoise.model.shot import Shot
+from hdrnoise.numerics.float32 import to_half
+from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.version import __version__
+
+_OWN_ATTRIBUTE = "hdrnoise"
+_SHOT_ATTRIBUTES = {
+    "expTime": "time_s",
+    "isoSpeed": "iso",
+    "aperture": "f_number",
+    "nominalFocalLength": "focal_length_mm",
+    "capDate": "captured",
+    "cameraMake": "make",
+    "cameraModel": "model",
+    "lensModel": "lens",
+}
+_HALF_ONE_BITS = np.uint16(0x3C00)
+
+
+def _channel_names(cfa: Cfa) -> list[str]:
+    if not cfa.interleaved:
+        return ["Y"]
+    return list(cfa.colours) if cfa.colours == "RGB" else [COLOUR_NAMES[colour] for colour in cfa.colours]
+
+
+def _attributes(radiance: Radiance) -> dict[str, Any]:
+    if radiance.space == "unknown" and radiance.other_attributes:
+        return dict(radiance.other_attributes)
+    shot = radiance.shot
+    own = {
+        "version": FORMAT_VERSION,
+        "space": radiance.space,
+        **{name: asdict(getattr(radiance, name)) for name in ("cfa", "rendering", "units")},
+        "primaries": radiance.primaries and radiance.primaries.flat,
+        "shot": asdict(replace(shot, sources={})),
+    }
+    attributes = {name: getattr(shot, field) for name, field in _SHOT_ATTRIBUTES.items()} | {
+        "owner": "; ".join(dict.fromkeys(filter(None, (shot.artist, shot.copyright)))),
+        "whiteLuminance": radiance.units.white_luminance_cd_m2,
+        "chromaticities": radiance.primaries and tuple(map(float, radiance.primaries.flat)),
+        "adoptedNeutral": D65 if radiance.primaries == XYZ else None,
+        "cfaPattern": radiance.cfa.name if radiance.cfa.is_mosaic else None,
+        "software": f"hdrnoise {__version__}",
+        _OWN_ATTRIBUTE: json.dumps(plain(own)),
+    }
+    typed = {
+        name: float(value) if isinstance(value, int | float) else value
+        for name, value in attributes.items()
+        if value
+    }
+    return radiance.other_attributes | typed
+
+
+def write_radiance_exr(stream: BinaryIO, radiance: Radiance) -> None:
+    """`radiance.depth` must be ``half`` or ``float``."""
+
+    def stored(plane: Array) -> Array:
+        if plane.dtype == bool:
+            return (plane * _HALF_ONE_BITS).view(np.float16)
+        if radiance.depth == "half":
+            return plane if plane.dtype == np.float16 else to_half(plane)
+        return np.ascontiguousarray(plane, dtype=np.float32)
+
+    def stored_mask(mask: Array) -> Array:
+        # Pages of zeros that are only read take no memory.
+        return stored(mask) if mask.any() else np.zeros(mask.shape, np.float16)
+
+    planes = {}
+    for prefix, image in (("", radiance.value), ("sigma.", radiance.sigma)):
+        if image is not None:
+            planes |= {
+                prefix + name: as_channels(image)[..., index]
+                for index, name in enumerate(_channel_names(radiance.cfa))
+            }
+    channels = dict(zip(planes, parallel_map(stored, planes.values()), strict=True))
+    masks = {"clipped": radiance.clipped_pixels, "moved": radiance.moved}
+    channels |= {name: stored_mask(mask) for name, mask in masks.items() if mask is not None}
+    write_exr(stream, radiance.other_channels | channels, _attributes(radiance))
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(_tuples(entry) for entry in value) if isinstance(value, list) else value
+
+
+def _fields(stored: dict[str, Any], *arrays: str) -> dict[str, Any]:
+    return {
+        key: np.array(value) if key in arrays and value is not None else _tuples(value)
+        for key, value in stored.items()
+    }
+
+
+def _primaries(flat: Any) -> Primaries | None:
+    return (
+        None
+        if flat is None
+        else Primaries(*((float(flat[at]), float(flat[at + 1])) for at in range(0, 8, 2)))
+    )
+
+
+def _own_fields(path: Path, text: str) -> dict[str, Any]:
+    own = json.loads(text)
+    check_version(path, own.get("version"))
+    gain_maps = tuple(GainMap(**_fields(entry, "gains")) for entry in own["rendering"].pop("gain_maps"))
+    return {
+        "space": own["space"],
+        "cfa": Cfa(**_fields(own["cfa"])),
+        "primaries": _primaries(own["primaries"]),
+        "rendering": Rendering(**_fields(own["rendering"], "xyz_to_camera"), gain_maps=gain_maps),
+        "units": Units(**_fields(own["units"], "to_dn_per_s")),
+        "shot": Shot(**own["shot"]),
+    }
+
+
+def read_radiance_exr(path: Path) -> Radiance:
+    channels, attributes = read_exr(path)
+    fields: dict[str, Any] = {}
+    if _OWN_ATTRIBUTE in attributes:
+        with decoding(path, "one of hdrnoise's EXRs"):
+            fields = _own_fields(path, attributes[_OWN_ATTRIBUTE])
+    if not fields or not channels.keys() >= set(_channel_names(fields["cfa"])):
+        cfa = RGB if channels.keys() >= set("RGB") else GREY
+        fields = {"space": "unknown", "cfa": cfa, "primaries": _primaries(attributes.get("chromaticities"))}
+    else:
+        written = _attributes(Radiance(np.empty(0), **fields))
+        attributes = {name: value for name, value in attributes.items() if name not in written}
+    names = _channel_names(fields["cfa"])
+    if not channels.keys() >= set(names):
+        raise InputError(
+            f"{path}: it has no R, G, B or Y channel, only {', '.join(channels)[:200]}. Rename the channels."
+        )
+    depth = "half" if all(channels[name].dtype == np.float16 for name in names) else "float"
+
+    def take(prefix: str) -> Array | None:
+        if not all(prefix + name in channels for name in names):
+            return None
+        planes = np.stack([channels.pop(prefix + name) for name in names], dtype=np.float32, casting="unsafe")
+        return planes[0] if len(names) == 1 else np.moveaxis(planes, 0, 2)
+
+    value, sigma = take(""), take("sigma.")
+    assert value is not None
+    own = fields["space"] != "unknown"
+    masks: dict[str, Any] = {
+        name: channels.pop(name) > 0 for name in ("clipped", "moved") if own and name in channels
+    }
+    return Radiance(
+        value,
+        sigma=sigma,
+        depth=depth,
+        other_channels=channels,
+        other_attributes=attributes,
+        **masks,
+        **fields,
+    )

@@ -1,0 +1,1 @@
+"""The frozen data types and the errors. Imports NumPy only."""

@@ -1,0 +1,69 @@
+"""Colour spaces, and the matrices between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array
+
+D65 = (0.3127, 0.3290)
+D50 = (0.3457, 0.3585)
+_ACES_WHITE = (0.32168, 0.33767)
+_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
+
+
+def white_xyz(white: tuple[float, float]) -> Array:
+    x, y = white
+    return np.array([x / y, 1.0, (1 - x - y) / y])
+
+
+def adaptation(source: tuple[float, float], target: tuple[float, float]) -> Array:
+    """The Bradford matrix that takes XYZ under one white to XYZ under another."""
+    cone_gains = (_BRADFORD @ white_xyz(target)) / (_BRADFORD @ white_xyz(source))
+    return np.linalg.solve(_BRADFORD, cone_gains[:, None] * _BRADFORD)
+
+
+@dataclass(frozen=True)
+class Primaries:
+    """CIE xy of an RGB space's primaries and white."""
+
+    red: tuple[float, float]
+    green: tuple[float, float]
+    blue: tuple[float, float]
+    white: tuple[float, float] = D65
+
+    @property
+    def flat(self) -> tuple[float, ...]:
+        return (*self.red, *self.green, *self.blue, *self.white)
+
+    def to_xyz(self) -> Array:
+        """RGB to XYZ, with neutral at D65."""
+        if self == XYZ:
+            return np.eye(3)
+        columns = np.array([[x, y, 1 - x - y] for x, y in (self.red, self.green, self.blue)]).T
+        native = columns * np.linalg.solve(columns, white_xyz(self.white))
+        return np.asarray(adaptation(self.white, D65) @ native)
+
+    def from_xyz(self) -> Array:
+        return np.linalg.inv(self.to_xyz())
+
+
+SRGB = Primaries((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
+ADOBE_RGB = Primaries((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
+XYZ = Primaries((1.0, 0.0), (0.0, 1.0), (0.0, 0.0), (1 / 3, 1 / 3))
+COLOUR_SPACES = {
+    "srgb": SRGB,
+    "rec2020": Primaries((0.708, 0.292), (0.170, 0.797), (0.131, 0.046)),
+    "acescg": Primaries((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), _ACES_WHITE),
+    "aces": Primaries((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), _ACES_WHITE),
+    "xyz": XYZ,
+}
+SPACES = (*COLOUR_SPACES, "camera", "mosaic")
+
+
+def srgb_to_linear(encoded: Array) -> Array:
+    return np.where(encoded <= 0.04045, encoded / 12.92, ((np.maximum(encoded, 0) + 0.055) / 1.055) ** 2.4)
+
+
+def linear_to_srgb(linear: Array) -> Array:
+    return np.where(linear <= 0.0031308, linear * 12.92, 1.055 * np.maximum(linear, 0) ** (1 / 2.4) - 0.055)

@@ -1,0 +1,60 @@
+"""How the frames of a bracket differ, besides their exposure."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array
+
+
+def transform_points(matrix: Array, points: Array) -> Array:
+    """`points` are (K, 2), x then y."""
+    projected = points @ matrix[:, :2].T + matrix[:, 2]
+    return np.asarray(projected[:, :2] / projected[:, 2:])
+
+
+@dataclass(frozen=True)
+class Motion:
+    matrix: Array = field(default_factory=lambda: np.eye(3))
+    """Takes (x, y, 1) in the reference frame to the same point in this frame, in sensor pixels."""
+    kind: str = "still"
+    """``still``, ``shift``, ``similarity``, ``perspective``, or ``failed``."""
+
+    def largest_shift_px(self, size: tuple[int, int]) -> float:
+        corners = np.array([(x, y) for y in (0, size[0] - 1) for x in (0, size[1] - 1)], dtype=float)
+        return float(np.linalg.norm(transform_points(self.matrix, corners) - corners, axis=1).max())
+
+    def at_centre(self, size: tuple[int, int]) -> tuple[Array, float]:
+        """The shift in pixels, x then y, and the rotation in degrees, clockwise on the screen."""
+        centre = np.array([size[1] - 1, size[0] - 1]) / 2
+        moved, right = transform_points(self.matrix, np.array([centre, centre + np.array([1, 0])]))
+        return moved - centre, math.degrees(math.atan2(*(right - moved)[::-1]))
+
+
+@dataclass(frozen=True)
+class GhostMasks:
+    kept: tuple[Array | None, ...]
+    """For each frame, a grid of cells: 1 where it agrees with the reference, 0 where it is left out."""
+    cell_px: int
+
+    def touches(self, index: int, rows: slice) -> bool:
+        kept = self.kept[index]
+        if kept is None:
+            return False
+        first = min(max(rows.start // self.cell_px - 1, 0), len(kept) - 1)
+        return bool(kept[first : rows.stop // self.cell_px + 2].min() < 1)
+
+    def moved(self, size: tuple[int, int]) -> Array:
+        """(H, W), true where any frame is left out."""
+        masks = [kept < 0.5 for kept in self.kept if kept is not None]
+        if not masks:
+            return np.zeros(size, bool)
+        cells = np.logical_or.reduce(masks)
+        rows, columns = (
+            np.minimum(np.arange(side) // self.cell_px, count - 1)
+            for side, count in zip(size, cells.shape, strict=True)
+        )
+        return np.asarray(cells.take(columns, axis=1).take(rows, axis=0))

@@ -1,0 +1,71 @@
+"""The result of a merge: value, uncertainty and masks in one object."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array, as_rows
+from hdrnoise.model.cfa import Cfa
+from hdrnoise.model.colour import Primaries
+from hdrnoise.model.rendering import Rendering
+from hdrnoise.model.shot import Shot
+
+
+@dataclass(frozen=True)
+class Units:
+    """What a value of 1 means."""
+
+    scale: str = "reference"
+    to_dn_per_s: Array | None = None
+    """(sensor colours, image colours): takes values to DN/s at the reference frame's ISO and aperture."""
+    gain_dn_per_e: tuple[float, ...] | None = None
+    white_luminance_cd_m2: float | None = None
+
+
+@dataclass(frozen=True)
+class Radiance:
+    value: Array
+    """(H, W) for a mosaic or a grey image, else (H, W, C). Noise may make it negative."""
+    cfa: Cfa
+    sigma: Array | None = None
+    """The standard deviation of each value."""
+    clipped: Array | None = None
+    """True where every frame was clipped, so the value is a lower bound. (H, W), or like `value`."""
+    moved: Array | None = None
+    """(H, W), true where a frame was left out because something moved."""
+    space: str = "mosaic"
+    """``mosaic`` is undeveloped sensor data of any layout; ``unknown`` is another program's image."""
+    primaries: Primaries | None = None
+    rendering: Rendering = field(default_factory=Rendering)
+    """What development has still to do."""
+    shot: Shot = field(default_factory=Shot)
+    units: Units = field(default_factory=Units)
+    depth: str = "auto"
+    """How an EXR should store it: ``auto``, ``half`` or ``float``."""
+    other_channels: dict[str, Array] = field(default_factory=dict)
+    other_attributes: dict[str, Any] = field(default_factory=dict)
+    """With `other_channels`: what an EXR held besides, to be written back unchanged."""
+    record: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Height and width in pixels."""
+        return self.value.shape[0], self.value.shape[1]
+
+    @property
+    def clipped_pixels(self) -> Array | None:
+        """(H, W), true where any colour is clipped."""
+        if self.clipped is None or self.clipped.ndim == 2:
+            return self.clipped
+        return np.asarray(np.logical_or.reduce(list(np.moveaxis(self.clipped, 2, 0))))
+
+    def scaled(self, factors: Array, units: Units) -> Radiance:
+        """Each colour multiplied by its own factor."""
+        if np.all(factors == 1):
+            return replace(self, units=units)
+        spread = self.cfa.spread(factors, *as_rows(self.value).shape).reshape(self.value.shape)
+        sigma = None if self.sigma is None else self.sigma * spread
+        return replace(self, value=self.value * spread, sigma=sigma, units=units)

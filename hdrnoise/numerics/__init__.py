@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing about photographs: compilation, threads, small fits."""

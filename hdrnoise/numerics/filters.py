@@ -1,0 +1,43 @@
+"""Small image filters in NumPy alone, over the last two axes."""
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array
+
+
+def window_sums(image: Array, side: int) -> Array:
+    """The sum of each side×side window that fits."""
+    height, width = image.shape[-2] - side + 1, image.shape[-1] - side + 1
+    down = image[..., :height, :].copy()
+    for offset in range(1, side):
+        down += image[..., offset : offset + height, :]
+    total = down[..., :width].copy()
+    for offset in range(1, side):
+        total += down[..., offset : offset + width]
+    return total
+
+
+def pad_image(image: Array, margin: int) -> Array:
+    """With the edge repeated."""
+    return np.pad(image, [(0, 0)] * (image.ndim - 2) + [(margin, margin)] * 2, mode="edge")
+
+
+def box_mean(image: Array, radius: int) -> Array:
+    side = 2 * radius + 1
+    return np.asarray(window_sums(pad_image(image, radius), side) / np.float32(side * side))
+
+
+def dilate(mask: Array, radius: int) -> Array:
+    return window_sums(pad_image(mask, radius), 2 * radius + 1)
+
+
+def erode(mask: Array, radius: int) -> Array:
+    return ~dilate(~mask, radius)
+
+
+def block_mean(image: Array, side: int) -> Array:
+    """Smaller by a factor of `side`. Rows and columns left over are dropped."""
+    height, width = image.shape[-2] // side, image.shape[-1] // side
+    rows = image[..., : height * side, : width * side].reshape(*image.shape[:-2], height, side, width * side)
+    down = rows.sum(axis=-2, dtype=np.float32)
+    return np.asarray(sum(down[..., offset::side] for offset in range(side)) / np.float32(side * side))

@@ -1,0 +1,83 @@
+"""Small fits that run in every merge, where importing scipy.optimize would cost more than the fit."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdrnoise.model.arrays import Array
+
+MAD_TO_SIGMA = 1.4826
+
+
+def robust_sigma(values: Array) -> float:
+    return float(MAD_TO_SIGMA * np.median(np.abs(values - np.median(values))))
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(running, running[-1] / 2)])
+
+
+def _non_negative_solution(normal: Array, right: Array) -> Array:
+    """With a handful of unknowns, trying every set of non-zero ones is exact and quick."""
+    best, best_gain = np.zeros(len(right)), 0.0
+    for chosen in itertools.product((True, False), repeat=len(right)):
+        free = np.array(chosen)
+        trial = np.zeros(len(right))
+        trial[free] = np.linalg.solve(normal[np.ix_(free, free)], right[free])
+        if np.all(trial >= 0) and trial @ right > best_gain:
+            best, best_gain = trial, trial @ right
+            if free.all():
+                break
+    return best
+
+
+@dataclass(frozen=True)
+class VarianceFit:
+    terms: Array
+    standard_errors: Array
+
+
+def fit_variances(
+    design: Array,
+    measured: Array,
+    degrees_of_freedom: Array,
+    prior: Array | None = None,
+    prior_sigma: Array | None = None,
+    model_error: float = 0.01,
+) -> VarianceFit:
+    """Non-negative terms with ``design @ terms ≈ measured``, for variances estimated from Gaussian samples.
+
+    A variance's error is proportional to itself, so the weights follow the fit. Points far from the fit
+    lose their weight. `model_error` is the relative misfit that even a huge sample is allowed.
+    """
+    count = design.shape[1]
+    prior = np.zeros(count) if prior is None else prior
+    prior_weight = np.zeros(count) if prior_sigma is None else 1 / prior_sigma**2
+    relative_variance = 2 / degrees_of_freedom + model_error**2
+    floor = max(float(measured.max()), 1e-30) * 1e-12
+    fitted, inlier = np.maximum(measured, floor), np.ones(len(measured))
+    for round_number in range(8):
+        weights = inlier / (fitted**2 * relative_variance)
+        normal = design.T @ (design * weights[:, None]) + np.diag(prior_weight)
+        unit = 1 / np.sqrt(np.maximum(np.diag(normal), 1e-300))
+        normal = normal * np.outer(unit, unit) + 1e-10 * np.eye(count)
+        terms = unit * _non_negative_solution(
+            normal, unit * (design.T @ (weights * measured) + prior_weight * prior)
+        )
+        fitted = np.maximum(design @ terms, floor)
+        misfit = (measured / fitted - 1) / np.sqrt(relative_variance)
+        scale = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(misfit))))
+        if round_number:
+            inlier = 1 / (1 + (misfit / (3 * scale)) ** 4)
+    return VarianceFit(terms, scale * unit * np.sqrt(np.diag(np.linalg.inv(normal))))
+
+
+def median_slope(x: Array, y: Array) -> float:
+    """Theil and Sen's line, with long baselines counting for more."""
+    first, second = np.triu_indices(len(x), 1)
+    run = x[second] - x[first]
+    apart = np.abs(run) > 1e-6
+    return weighted_median((y[second] - y[first])[apart] / run[apart], np.sqrt(np.abs(run[apart])))

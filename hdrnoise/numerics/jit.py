@@ -1,0 +1,109 @@
+"""Numba kernels that cost nothing until they are called.
+
+Importing numba takes longer than `--help` may, so a kernel stays a plain function until its first call.
+Kernels release the GIL and are run from ordinary threads, which compiles far faster than `parallel=True`.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but "no NaN" and "no infinity": limits may be infinite, and bad pixels are tested for.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_creation_lock = threading.RLock()
+_compiling = threading.local()
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time(cache_folder: str | None) -> Iterator[None]:
+    """Numba numbers its cache files without a lock, so two first runs at once could mix them up."""
+    if sys.platform == "win32" or cache_folder is None or getattr(_compiling, "locked", False):
+        yield
+        return
+    import fcntl
+
+    with contextlib.ExitStack() as held:
+        # Some network file systems have no locks; compiling without one is better than failing.
+        with contextlib.suppress(OSError):
+            descriptor = os.open(cache_folder, os.O_RDONLY)
+            held.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        _compiling.locked = True
+        held.callback(setattr, _compiling, "locked", False)
+        yield
+
+
+class _Kernel:
+    on_compile: Callable[[], None] | None = None
+
+    def __init__(self, function: Callable[..., Any], *, inlined: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._inlined = inlined
+        self._dispatcher: Any = None
+
+    @property
+    def dispatcher(self) -> Any:
+        if self._dispatcher is None:
+            with _creation_lock:
+                self._dispatcher = self._dispatcher or self._create()
+        return self._dispatcher
+
+    def _create(self) -> Any:
+        import numba
+        from numba.core.compiler_lock import global_compiler_lock
+
+        settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+        if self._inlined:
+            return numba.njit(forceinline=True, no_cpython_wrapper=True, **settings)(self._function)
+        try:
+            dispatcher = numba.njit(cache=True, **settings)(self._function)
+        except RuntimeError:  # neither the package folder nor the user's cache is writable
+            dispatcher = numba.njit(**settings)(self._function)
+        load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
+
+        def locked(signature: Any) -> Any:
+            with global_compiler_lock, _one_process_at_a_time(dispatcher.stats.cache_path):
+                try:
+                    return load_or_compile(signature)
+                except OSError:  # a full disk: the kernel is compiled, and only the cache is missing
+                    return load_or_compile(signature)
+
+        def announced(*arguments: Any) -> Any:
+            if _Kernel.on_compile is not None:
+                _Kernel.on_compile()
+            return compile_anew(*arguments)
+
+        dispatcher.compile, dispatcher._compiler.compile = locked, announced
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*arguments)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and keep the result on disk."""
+    return cast(Function, _Kernel(function, inlined=False))
+
+
+def inlined(function: Function) -> Function:
+    """A helper that only kernels call. It is compiled into them, so their loops still vectorise."""
+    return cast(Function, _Kernel(function, inlined=True))
+
+
+def announce_compilation(callback: Callable[[], None] | None) -> None:
+    """Call `callback` whenever a kernel is not in the cache."""
+    _Kernel.on_compile = callback

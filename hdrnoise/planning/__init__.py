@@ -1,0 +1,1 @@
+"""Choosing exposures that reach a signal-to-noise ratio."""

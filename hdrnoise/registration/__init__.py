@@ -1,0 +1,1 @@
+"""Making frames agree: exposure ratios, camera motion, moving things."""

@@ -1,0 +1,1 @@
+"""Fitting the curve between linear light and a picture's codes."""

@@ -1,0 +1,1 @@
+"""Scenes, and a camera that shoots them."""
