@@ -302,7 +302,7 @@ def noise_from_bracket(bracket: Bracket, total_samples: int = SAMPLES_IN_A_MERGE
         previous = dict(enumerate(pairs))
         pairs = parallel_map(
             lambda shorter: fit.bins(shorter, level, previous.get(shorter)), range(len(bracket) - 1)
-        )  # noqa: B023
+        )
         if not fit.solve(pairs, stated_noise(bracket.reference)):
             return None
     return BracketNoise(

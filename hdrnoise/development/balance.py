@@ -5,6 +5,7 @@ import numpy as np
 from hdrnoise.model.arrays import Array, as_channels, as_rows
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.rendering import GainMap
+from hdrnoise.numerics.filters import linear_weights
 from hdrnoise.numerics.float32 import f32
 from hdrnoise.numerics.jit import kernel
 
@@ -12,19 +13,14 @@ _HIGHLIGHT_RADIUS_PX = 2
 _NONE = f32(-np.inf)
 
 
-def _interpolation(positions: Array, length: int, origin: float, spacing: float, points: int) -> Array:
-    """(positions, points): linear weights, with the edges of the map repeated."""
-    place = np.clip(((positions + 0.5) / length - origin) / spacing, 0, points - 1)
-    return np.maximum(1 - np.abs(place[:, None] - np.arange(points)), 0).astype(np.float32)
-
-
 def _apply_gain_map(gain_map: GainMap, size: tuple[int, int], rows: slice, factors: Array) -> None:
     top, left, bottom, right = gain_map.area
     ys = np.arange(top, min(bottom or size[0], rows.stop), gain_map.pitch[0])
     ys, xs = ys[ys >= rows.start], np.arange(left, min(right or size[1], size[1]), gain_map.pitch[1])
     down, across = (
-        _interpolation(
-            positions, size[axis], gain_map.origin[axis], gain_map.spacing[axis], gain_map.gains.shape[axis]
+        linear_weights(
+            ((positions + 0.5) / size[axis] - gain_map.origin[axis]) / gain_map.spacing[axis],
+            gain_map.gains.shape[axis],
         )
         for axis, positions in enumerate((ys, xs))
     )

@@ -11,6 +11,7 @@ from hdrnoise.development.tiles import INNER_COLUMNS, INNER_ROWS, MARGIN, ROWS, 
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.numerics.filters import pattern_indices
 from hdrnoise.numerics.float32 import HALF, ONE, ZERO, exp, f32
 from hdrnoise.numerics.jit import kernel
 
@@ -34,7 +35,7 @@ def compression_knee(radiance: Radiance, gains: Array) -> float:
         noise = float(np.quantile(noisy, 0.9)) if noisy.size > 1e-3 * value.size else 0.0
     else:
         beside = radiance.value[::step].take(
-            tiles.source_indices(period, radiance.size[1], radiance.size[1], period)[::step], axis=1
+            pattern_indices(period, radiance.size[1], radiance.size[1], period)[::step], axis=1
         )
         level, change = value + beside * balance, np.abs(value - beside * balance)
         noise = float(np.median(change[level <= np.quantile(level, 0.05)]))
@@ -119,9 +120,7 @@ class Demosaicer:
             self._local.out = np.empty(
                 (2, len(self._matrix), INNER_ROWS, len(lefts) * INNER_COLUMNS), np.float32
             )
-            self._local.columns = tiles.source_indices(
-                -MARGIN, lefts[-1] + STRIDE, width, self._cfa.period_px
-            )
+            self._local.columns = pattern_indices(-MARGIN, lefts[-1] + STRIDE, width, self._cfa.period_px)
         (linear, compressed, anisotropy, roughness, bound, spare), scratch, planes, stretch = self._local.work
         out = self._local.out
         for left in lefts:

@@ -13,7 +13,7 @@ from hdrnoise.model.cfa import RGB, Cfa
 from hdrnoise.model.colour import COLOUR_SPACES
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.rendering import Rendering
-from hdrnoise.numerics.filters import dilate
+from hdrnoise.numerics.filters import dilate, pattern_indices
 from hdrnoise.numerics.float32 import to_half
 from hdrnoise.numerics.parallel import parallel_map, spans
 
@@ -91,9 +91,7 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         padded = slice(max(rows.start - margin, 0), min(rows.stop + margin, height))
         value, sigma = balancer.band(padded)
         if demosaicer is not None:
-            wanted = tiles.source_indices(rows.start - margin, tiles.ROWS, height, cfa.period_px).astype(
-                np.int64
-            )
+            wanted = pattern_indices(rows.start - margin, tiles.ROWS, height, cfa.period_px).astype(np.int64)
             bands = demosaicer.band(
                 value, sigma, np.clip(wanted - padded.start, 0, len(value) - 1).astype(np.uint32)
             )

@@ -4,8 +4,6 @@ A tile is a flat float32 array with a stride that is known at compile time. Ever
 offset, and a whole pass is one loop that vectorises. What wraps around the ends of rows lands in the margin.
 """
 
-import numpy as np
-
 from hdrnoise.model.arrays import Array
 from hdrnoise.numerics.float32 import ZERO, asinh, f32
 from hdrnoise.numerics.jit import kernel
@@ -17,16 +15,6 @@ ROWS, STRIDE = INNER_ROWS + 2 * MARGIN, INNER_COLUMNS + 2 * MARGIN
 SIZE = ROWS * STRIDE
 # Sums of gradients below this count as no edge at all.
 FLAT = f32(0.05)
-
-
-def source_indices(start: int, count: int, length: int, period: int) -> Array:
-    """`count` positions from `start`, with those outside the image replaced by ones of the same colour."""
-    wanted = np.arange(start, start + count)
-    if period == 2:
-        wanted = np.abs(np.where(wanted < length, wanted, 2 * (length - 1) - wanted))
-    inside = np.where(wanted < 0, wanted % period, wanted)
-    inside = np.where(inside < length, inside, inside - period * ((inside - length) // period + 1))
-    return np.clip(inside, 0, length - 1).astype(np.uint32)
 
 
 @kernel

@@ -67,14 +67,16 @@ class Outputs:
     """
 
     def __init__(self, paths: Iterable[Path | None]) -> None:
-        self._paths = [path for path in paths if path is not None]
+        self._paths: list[Path] = []
         self._temporary: dict[Path, Path] = {}
-        seen = set()
-        for path in self._paths:
-            if _identity(path) in seen:
-                raise UsageError(f"{path}: two outputs of this run have this name. Rename one.")
-            seen.add(_identity(path))
-            self._check_writable(path)
+        for path in filter(None, paths):
+            self.add(path)
+
+    def add(self, path: Path) -> None:
+        if _identity(path) in map(_identity, self._paths):
+            raise UsageError(f"{path}: two outputs of this run have this name. Rename one.")
+        self._check_writable(path)
+        self._paths.append(path)
 
     @staticmethod
     def _check_writable(path: Path) -> None:
@@ -107,6 +109,10 @@ class Outputs:
                 writer(stream)
         except OSError as error:
             raise unwritable(path, error) from None
+
+    def size_bytes(self, path: Path) -> int:
+        """Of an output that has been written."""
+        return self._temporary[path].stat().st_size
 
     def write_bytes(self, path: Path, data: bytes) -> None:
         self.write(path, lambda stream: stream.write(data))

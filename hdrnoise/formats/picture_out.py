@@ -9,16 +9,15 @@ import imagecodecs
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.shot import Shot
 
-PICTURE_OUTPUT_SUFFIXES = (".jpg", ".jpeg", ".png")
 _EXIF_DIRECTORY = 0x8769
 _PNG_HEADER_BYTES = 33
 
 
-def _exif_block(shot: Shot) -> bytes:
+def _exif_block(shot: Shot, orientation: int) -> bytes:
     from PIL import ExifTags, Image, TiffImagePlugin
 
     exif, tag = Image.Exif(), ExifTags.Base
-    exif[tag.Make], exif[tag.Model] = shot.make, shot.model
+    exif[tag.Make], exif[tag.Model], exif[tag.Orientation] = shot.make, shot.model, orientation
     settings = exif.get_ifd(_EXIF_DIRECTORY)
     settings[tag.ColorSpace] = 1
     for code, value in ((tag.ExposureTime, shot.time_s), (tag.FNumber, shot.f_number)):
@@ -33,9 +32,9 @@ def _exif_block(shot: Shot) -> bytes:
     return exif.tobytes()
 
 
-def encode_picture(pixels: Array, suffix: str, shot: Shot | None = None) -> bytes:
+def encode_picture(pixels: Array, suffix: str, shot: Shot | None = None, orientation: int = 1) -> bytes:
     """`pixels` are uint8, or uint16 for PNG. With `shot`, its settings go in as EXIF."""
-    exif = b"" if shot is None else _exif_block(shot)
+    exif = b"" if shot is None else _exif_block(shot, orientation)
     if suffix.lower() == ".png":
         data = bytes(imagecodecs.png_encode(pixels, level=2))
         chunk = b"eXIf" + exif.removeprefix(b"Exif\0\0")

@@ -22,12 +22,13 @@ def profile_document(profile: NoiseProfile, maps_name: str | None = None) -> Doc
     def stated(entries: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in entries.items() if value is not None and value != {}}
 
+    unknown = {"gain_dn_per_e": None} if "gain_dn_per_e" in profile.missing else {}
     return json_file.header("noise") | stated(
         {
             "camera": profile.camera,
             "source": profile.source,
             "white_dn": profile.white_dn,
-            "settings": [stated(asdict(setting)) for setting in profile.settings],
+            "settings": [stated(asdict(setting)) | unknown for setting in profile.settings],
             "iso_model": profile.iso_model and asdict(profile.iso_model),
             "maps": maps_name,
             **profile.details,
@@ -81,8 +82,12 @@ def read_profile(path: Path) -> tuple[NoiseProfile, list[Path]]:
                 f"{path}: this record holds no noise model. Use a profile from `hdrnoise calibrate`."
             )
         document = document["noise"]
+    # Bias and dark frames alone give no gain. Their maps are then in DN, which is what a gain of 1 means.
+    assumed = {"gain_dn_per_e": 1} if "gain_dn_per_e" in str(document.get("missing")) else {}
+    entries = json_file.objects(path, "settings", document.get("settings"))
     settings = [
-        _setting(path, entry) for entry in json_file.objects(path, "settings", document.get("settings"))
+        _setting(path, assumed | {key: value for key, value in entry.items() if value is not None})
+        for entry in entries
     ]
     if len({setting.iso for setting in settings}) < len(settings):
         raise InputError(f"{path}: two settings have the same ISO. Keep one.")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdrnoise.model.arrays import Array, as_rows, tile_at
+from hdrnoise.model.arrays import Array, as_rows, repeat_tile
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.response import CodeTables
@@ -87,12 +88,15 @@ class Frame:
         return self.light * self.amplification
 
     @property
+    def site_black_dn(self) -> Array:
+        """The mean black level of each site of the pattern, row by row."""
+        black_dn = repeat_tile(self.black_dn, *np.lcm(self.black_dn.shape, self.cfa.sites.shape))
+        return np.array([plane.mean(dtype=np.float64) for _, plane in self.cfa.planes(black_dn)])
+
+    @functools.cached_property
     def colour_black_dn(self) -> Array:
-        """The mean black level of each colour."""
-        down, across = np.lcm(self.black_dn.shape, self.cfa.sites.shape)
-        rows, columns = np.ogrid[:down, :across]
-        black, colour = tile_at(self.black_dn, rows, columns), tile_at(self.cfa.sites, rows, columns)
-        return np.array([black[colour == index].mean(dtype=np.float64) for index in range(self.cfa.count)])
+        colours = self.cfa.sites.ravel()
+        return np.asarray(np.bincount(colours, self.site_black_dn) / np.bincount(colours))
 
     @property
     def range_dn(self) -> Array:

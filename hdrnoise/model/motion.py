@@ -40,6 +40,10 @@ class GhostMasks:
     """For each frame, a grid of cells: 1 where it agrees with the reference, 0 where it is left out."""
     cell_px: int
 
+    @property
+    def any(self) -> bool:
+        return any(kept is not None for kept in self.kept)
+
     def touches(self, index: int, rows: slice) -> bool:
         kept = self.kept[index]
         if kept is None:
@@ -50,8 +54,6 @@ class GhostMasks:
     def moved(self, size: tuple[int, int]) -> Array:
         """(H, W), true where any frame is left out."""
         masks = [kept < 0.5 for kept in self.kept if kept is not None]
-        if not masks:
-            return np.zeros(size, bool)
         cells = np.logical_or.reduce(masks)
         rows, columns = (
             np.minimum(np.arange(side) // self.cell_px, count - 1)

@@ -68,6 +68,15 @@ class NoiseSetting:
         """Read noise and the shot noise of the dark current."""
         return self.read_variance_dn2 + self.gain**2 * self.dark_current_e_per_s * time_s
 
+    def usable_range_dn(self, white_dn: float | None) -> Array | None:
+        """From black to saturation, for each colour. None if neither this setting nor `white_dn` says."""
+        top_dn = self.saturation_dn or white_dn
+        return (
+            None
+            if top_dn is None
+            else np.broadcast_to(np.subtract(top_dn, self.black_dn or 0), self.gain.shape)
+        )
+
 
 @dataclass(frozen=True)
 class IsoModel:
@@ -114,6 +123,16 @@ class NoiseProfile:
     maps: SensorMaps | None = None
     details: dict[str, Any] = field(default_factory=dict, compare=False)
     """How the fit went, under the keys that the JSON file uses."""
+
+    @property
+    def missing(self) -> list[str]:
+        """The keys of the settings that the calibration frames could not supply."""
+        listed = self.details.get("missing")
+        return listed if isinstance(listed, list) else []
+
+    @property
+    def is_complete(self) -> bool:
+        return not {"gain_dn_per_e", "read_noise_dn"} & set(map(str, self.missing))
 
     def nearest(self, iso: float) -> NoiseSetting:
         return min(self.settings, key=lambda setting: abs(math.log(setting.iso / iso)))

@@ -41,3 +41,28 @@ def block_mean(image: Array, side: int) -> Array:
     rows = image[..., : height * side, : width * side].reshape(*image.shape[:-2], height, side, width * side)
     down = rows.sum(axis=-2, dtype=np.float32)
     return np.asarray(sum(down[..., offset::side] for offset in range(side)) / np.float32(side * side))
+
+
+def cosine_basis(size: int) -> Array:
+    """The orthonormal DCT-II, one frequency a row."""
+    frequency, place = np.indices((size, size))
+    return np.asarray(
+        np.cos(np.pi * frequency * (place + 0.5) / size) * np.sqrt(np.where(frequency, 2, 1) / size)
+    )
+
+
+def linear_weights(places: Array, count: int) -> Array:
+    """(places, count): interpolates between the points 0 to count − 1, and repeats those at the ends."""
+    return np.maximum(1 - np.abs(np.clip(places, 0, count - 1)[:, None] - np.arange(count)), 0).astype(
+        np.float32
+    )
+
+
+def pattern_indices(start: int, count: int, length: int, period: int) -> Array:
+    """`count` positions from `start`, with those outside the image replaced by ones of the same colour."""
+    wanted = np.arange(start, start + count)
+    if period <= 2:
+        wanted = np.abs(np.where(wanted < length, wanted, 2 * (length - 1) - wanted))
+    inside = np.where(wanted < 0, wanted % period, wanted)
+    inside = np.where(inside < length, inside, inside - period * ((inside - length) // period + 1))
+    return np.clip(inside, 0, length - 1).astype(np.uint32)

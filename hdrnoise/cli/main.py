@@ -1,0 +1,77 @@
+"""The `hdrnoise` program: signals, errors and exit statuses."""
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+from hdrnoise.model.errors import HdrnoiseError
+
+_INTERRUPTED = 130
+
+
+def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
+    # A second signal must not cut the cleaning up short.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def run(arguments: list[str]) -> int:
+    """Returns the exit status."""
+    import click
+
+    from hdrnoise.cli.commands import program
+    from hdrnoise.cli.terminal import print_error
+
+    try:
+        return int(program.main(arguments, "hdrnoise", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.UsageError as error:
+        print_error(
+            f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'hdrnoise'} --help`."
+        )
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        print_error("interrupted; no output was changed by the unfinished work.")
+        return _INTERRUPTED
+    except HdrnoiseError as error:
+        print_error(str(error))
+        return error.exit_status
+    except MemoryError:
+        print_error(
+            "there is not enough memory for these files. Use fewer frames or --jobs, or a larger machine."
+        )
+    except OSError as error:
+        print_error(
+            f"{error.filename or 'the system'}: {error.strerror or error}. Check the name, the permissions and the free space."
+        )
+    except Exception as error:
+        if os.environ.get("HDRNOISE_DEBUG"):
+            raise
+        print_error(
+            f"an internal fault stopped the run ({type(error).__name__}: {error}). Set HDRNOISE_DEBUG=1 to see where, and report it."
+        )
+    return 1
+
+
+def main() -> NoReturn:
+    # The work is spread over threads here, and a second pool inside each would only compete with them.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _interrupt)
+    try:
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except (OSError, AttributeError):
+            status = status or int(stream is sys.stdout and stream is not None)
+    # Every file is closed, and unloading the compiler would take longer than some merges.
+    os._exit(status)
