@@ -14,7 +14,7 @@ from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2, NoiseSetting, per_colour
 from hdrnoise.model.transfer import TransferPoints
-from hdrnoise.numerics.fitting import fit_variances
+from hdrnoise.numerics.fitting import fit_variances, weighted_median
 from hdrnoise.numerics.normal import censored_variance_share
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.sensor.patches import Patches
@@ -216,8 +216,10 @@ class _Fit:
         )
         active = [_GAIN, _AFTER_AMPLIFIER, _MISMATCH]
         active += [_BEFORE_AMPLIFIER] * bool(np.ptp(self.amplification) > 0.01) + [_CODE] * self.is_picture
-        for index in range(self.bracket.cfa.count):
-            own = (colour == index) & (variance > 0)
+        colours = np.arange(self.bracket.cfa.count)
+        # A picture's channels share one model and differ by a factor: weights that differed would tint whatever disagrees.
+        for members in [colours] if self.is_picture else colours[:, None]:
+            index, own = members[0], np.isin(colour, members) & (variance > 0)
             if count[own].sum() < _FEWEST_SAMPLES:
                 return False
             # Loose priors, which matter only where the frames cannot separate the terms.
@@ -238,7 +240,18 @@ class _Fit:
                 prior_sigma[active],
                 model_error,
             )
-            self.terms[index, active], self.errors[index, active] = fit.terms, fit.standard_errors
+            excess = variance / np.maximum(design[:, active] @ fit.terms, 1e-300)
+            for member in members:
+                mine = own & (colour == member)
+                factor = (
+                    weighted_median(excess[mine], np.sqrt(count[mine]))
+                    if len(members) > 1 and mine.any()
+                    else 1
+                )
+                self.terms[member, active], self.errors[member, active] = (
+                    factor * fit.terms,
+                    factor * fit.standard_errors,
+                )
         return True
 
     def setting(self, index: int) -> NoiseSetting:
@@ -273,7 +286,7 @@ def _slope_at(frame: Frame, colour: Array, signal_dn: Array) -> Array:
     if frame.tables is not None:
         for index in np.unique(colour):
             slope[colour == index] = np.interp(
-                signal_dn[colour == index], frame.tables.linear_dn[index], frame.tables.slope[index]
+                signal_dn[colour == index], frame.tables.linear_dn[index], frame.tables.noise_slope[index]
             )
     return slope
 
@@ -298,11 +311,9 @@ def noise_from_bracket(bracket: Bracket, total_samples: int = SAMPLES_IN_A_MERGE
     radiance = None
     pairs: list[_Bins] = []
     for _ in range(_ROUNDS + fit.is_cut):
-        radiance = level = fit.radiance(radiance)
-        previous = dict(enumerate(pairs))
-        pairs = parallel_map(
-            lambda shorter: fit.bins(shorter, level, previous.get(shorter)), range(len(bracket) - 1)
-        )
+        radiance = fit.radiance(radiance)
+        jobs = [(shorter, radiance, pairs[shorter] if pairs else None) for shorter in range(len(bracket) - 1)]
+        pairs = parallel_map(lambda job: fit.bins(*job), jobs)
         if not fit.solve(pairs, stated_noise(bracket.reference)):
             return None
     return BracketNoise(

@@ -24,6 +24,7 @@ class CodeScale:
     """F(v)."""
     slope_dn: Array
     """F′(v), in DN a code."""
+    noise_slope_dn: Array
     limit_dn: float
     exposure: float
     """t·g, relative to the reference frame."""
@@ -37,7 +38,7 @@ class CodeScale:
     @property
     def variance_dn2(self) -> Array:
         """Of F(v), judged from v itself."""
-        return np.asarray(self.noise.variance(self.linear_dn) + self.code_variance * self.slope_dn**2)
+        return np.asarray(self.noise.variance(self.linear_dn) + self.code_variance * self.noise_slope_dn**2)
 
 
 def _mean_radiance(sampler: Sampler) -> float:
@@ -72,16 +73,17 @@ def code_scales(sampler: Sampler, parameters: Parameters) -> list[list[CodeScale
         )
         if frame.tables is None:
             linear_dn = codes / sampler.codes_per_dn(index)
-            level, slope_dn, code_variance = linear_dn / limit_dn, np.full(len(codes), linear_dn[1]), 0.0
+            level, code_variance = linear_dn / limit_dn, 0.0
+            slope_dn = noise_slope_dn = np.full(len(codes), linear_dn[1])
         else:
             black_dn = frame.colour_black_dn[colour]
             level, code_variance = (
                 (codes - black_dn) / (frame.clip_dn[colour] - black_dn),
                 setting.code_variance_dn2[colour],
             )
-            linear_dn, slope_dn = (
+            linear_dn, slope_dn, noise_slope_dn = (
                 table[colour].astype(float).take(codes, mode="clip")
-                for table in (frame.tables.linear_dn, frame.tables.slope)
+                for table in (frame.tables.linear_dn, frame.tables.slope, frame.tables.noise_slope)
             )
         noise = Parabola(
             float(setting.static_variance_dn2(frame.time_s)[colour]),
@@ -94,6 +96,7 @@ def code_scales(sampler: Sampler, parameters: Parameters) -> list[list[CodeScale
             np.clip(level, 0, 1),
             np.maximum(linear_dn, 0),
             slope_dn,
+            noise_slope_dn,
             limit_dn,
             exposure,
             noise,

@@ -10,6 +10,7 @@ from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32
 from hdrnoise.numerics.jit import kernel
 
 _BELOW_BOUND = f32(0.8)
+_CRUSHED_BELOW = f32(0.65)
 _SIGNIFICANT_SIGMAS = f32(3)
 
 
@@ -105,3 +106,11 @@ def charge_disagreement(
             own_static, variance = static[frame, row], expected[row - top]
             for at in range(width):
                 own_static[at] += excess[at] * variance[at]
+
+
+@kernel
+def lift_crushed(value: Array, longer: Array, longer_trust: Array, toe: float) -> None:
+    """A camera may crush to black what its next frame shows near white. Such a sample is at least at the toe's end."""
+    for at in range(value.size):
+        bound = min(_CRUSHED_BELOW * longer[at], toe)
+        value[at] = max(value[at], bound) if (longer_trust[at] < ONE) & (bound > ZERO) else value[at]

@@ -85,7 +85,8 @@ class _Data:
             else CodeWeights(sampler, WEIGHTINGS["uniform"], parameters)
         )
         if self._tables is not None:
-            self._slopes = self._tables.tabulate(lambda codes: codes.slope_dn) * sampler.scale[
+            # The flattest part of a toe would promise a precision that it does not have.
+            self._slopes = self._tables.tabulate(lambda codes: codes.noise_slope_dn) * sampler.scale[
                 ..., None
             ].astype(np.float32)
 

@@ -17,6 +17,7 @@ from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
 from hdrnoise.sensor.rows import RowReader
 
 _SAMPLES_IN_BLOCK = 24_000
+_TOE_SHARE, _WIDE_STEP = 0.1, 10
 _NOMINAL_FULL_WELL_E = 16_000
 # A shorter frame that disagrees is still the best there is where the reference is clipped.
 _LAST_RESORT_TRUST = 1e-6
@@ -75,9 +76,19 @@ class Sampler:
         self._code_variance = [
             None
             if frame.tables is None
-            else (frame.tables.slope**2 * (setting.code_variance_dn2 * scale**2)[:, None]).astype(np.float32)
+            else (frame.tables.noise_slope**2 * (setting.code_variance_dn2 * scale**2)[:, None]).astype(
+                np.float32
+            )
             for frame, setting, scale in zip(frames, self.noise, self.scale, strict=True)
         ]
+        # Frames close together overlap far above the toe, and there a dark sample means that something moved.
+        self._toes = {
+            index: np.float32(
+                (frame.tables.linear_dn[:, round(_TOE_SHARE * frame.white_dn)] * self.scale[index]).min()
+            )
+            for index, frame in enumerate(frames[:-1])
+            if frame.tables is not None and frames[index + 1].exposure > _WIDE_STEP * frame.exposure
+        }
         self._scales_photon = any(
             frame.coverage is not None or frame.noise_scale is not None for frame in frames
         )
@@ -89,11 +100,6 @@ class Sampler:
             variance = setting.read_variance_dn2 * (1 + frame.dark.frame_noise_share)
         else:
             variance = setting.static_variance_dn2(frame.time_s)
-        if frame.tables is not None:
-            # However flat the curve's toe, a code of 0 says only that the value is below the next one.
-            variance = np.maximum(
-                variance, np.square(frame.tables.linear_dn[:, 1] - frame.tables.linear_dn[:, 0]) / 4
-            )
         return np.asarray(np.maximum(variance, (1e-9 * frame.range_dn) ** 2))
 
     def spread(self, per_frame_and_colour: Array) -> Array:
@@ -132,6 +138,10 @@ class Sampler:
             static = shared(self._static)
         if self._ghosts is not None:
             self._leave_out_ghosts(self._ghosts, rows, value, trust, photon, static)
+        for index, toe in self._toes.items():
+            exclusion_kernels.lift_crushed(
+                flat(value)[index], flat(value)[index + 1], flat(trust)[index + 1], toe
+            )
         return Samples(
             rows,
             flat(value),
@@ -184,7 +194,7 @@ class Sampler:
                 exclusion_kernels.apply_mask(
                     kept, rows.start, ghosts.cell_px, channels, np.float32(floor), value, trust, index, middle
                 )
-            if frame.coverage is not None:
+            if frame.coverage is not None and frame.cfa.is_mosaic:
                 exclusion_kernels.charge_disagreement(
                     value, trust, photon, static, index, middle, self.cell_px, channels
                 )

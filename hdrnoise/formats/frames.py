@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 
 from hdrnoise.formats import picture_in
-from hdrnoise.formats.access import decoding, first_bytes
+from hdrnoise.formats.access import decoding, first_bytes, hdr_format
 from hdrnoise.formats.dng_in import read_dng
 from hdrnoise.formats.exif import read_exif
 from hdrnoise.formats.paths import RAW_SUFFIXES
@@ -22,7 +22,6 @@ _PICTURES = (
     ((b"P2", b"P3", b"P5", b"P6"), "PGM or PPM", picture_in.read_pgm),
 )
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-HDR_MARKS = (b"\x76\x2f\x31\x01", b"#?", b"PF\n", b"Pf\n")
 
 
 def _read_with_libraw(path: Path) -> Frame:
@@ -62,7 +61,7 @@ def _decode(path: Path) -> Frame:
         if start.startswith(marks):
             with decoding(path, kind):
                 return reader(path)
-    if start.startswith(HDR_MARKS):
+    if hdr_format(path):
         raise InputError(f"{path}: this is an HDR image already, not a frame of a bracket. Leave it out.")
     if start.startswith(_TIFF_MARKS) and start[8:10] != b"CR":
         return _read_tiff_family(path)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from hdrnoise.formats.access import decoding, first_bytes
+from hdrnoise.formats.access import decoding, first_bytes, hdr_format
 from hdrnoise.formats.float_tiff import read_float_tiff, write_float_tiff
 from hdrnoise.formats.netpbm import read_netpbm, write_pfm
 from hdrnoise.formats.radiance_exr import read_radiance_exr, write_radiance_exr
@@ -28,20 +28,19 @@ def _read_pfm(path: Path) -> Radiance:
     return Radiance(pixels, RGB if pixels.ndim == 3 else GREY, space="unknown")
 
 
-_READERS = (
-    ((b"\x76\x2f\x31\x01",), "EXR", read_radiance_exr),
-    ((b"#?",), "a Radiance picture", read_rgbe),
-    ((b"PF", b"Pf"), "PFM", _read_pfm),
-    ((b"II", b"MM"), "TIFF", read_float_tiff),
-)
+_READERS = {
+    "EXR": read_radiance_exr,
+    "a Radiance picture": read_rgbe,
+    "PFM": _read_pfm,
+    "TIFF": read_float_tiff,
+}
 
 
 def read_image(path: Path) -> Radiance:
-    start = first_bytes(path, 4)
-    for marks, kind, reader in _READERS:
-        if start.startswith(marks):
-            with decoding(path, kind):
-                return reader(path)
-    raise InputError(
-        f"{path}: this is not an EXR, .hdr, PFM or float TIFF image. For photographs, run `hdrnoise merge` first."
-    )
+    kind = hdr_format(path) or ("TIFF" if first_bytes(path, 2) in (b"II", b"MM") else None)
+    if kind is None:
+        raise InputError(
+            f"{path}: this is not an EXR, .hdr, PFM or float TIFF image. For photographs, run `hdrnoise merge` first."
+        )
+    with decoding(path, kind):
+        return _READERS[kind](path)

@@ -18,7 +18,7 @@ from hdrnoise.version import __version__
 
 # Radiance's convention: luminance is 179 lm/W times the stored value over EXPOSURE.
 _LUMENS_PER_WATT = 179.0
-_RESOLUTION = re.compile(rb"\n\n-Y ([0-9]{1,12}) \+X ([0-9]{1,12})\n")
+_RESOLUTION = re.compile(rb"\n\s*-Y +([0-9]{1,12}) +\+X +([0-9]{1,12}) *\r?\n")
 
 
 def write_rgbe(stream: BinaryIO, radiance: Radiance) -> None:
@@ -48,6 +48,10 @@ def read_rgbe(path: Path) -> Radiance:
     if resolution is None:
         raise InputError(
             f"{path}: only .hdr files stored from the top left (-Y, +X) are read. Convert it to EXR."
+        )
+    if resolution[0].endswith(b"\r\n") and data.count(b"\n") == data.count(b"\r\n"):
+        raise InputError(
+            f"{path}: its line ends were converted as if it were text, which damaged the pixels. Copy it again in binary mode."
         )
     height, width = int(resolution[1]), int(resolution[2])
     check_image_size(str(path), height, width)

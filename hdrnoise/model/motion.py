@@ -23,8 +23,11 @@ class Motion:
     kind: str = "still"
     """``still``, ``shift``, ``similarity``, ``perspective``, or ``failed``."""
 
-    def largest_shift_px(self, size: tuple[int, int]) -> float:
-        corners = np.array([(x, y) for y in (0, size[0] - 1) for x in (0, size[1] - 1)], dtype=float)
+    def largest_shift_px(self, least: Array, greatest: Array) -> float:
+        """Within the rectangle between two points, x then y."""
+        corners = np.array(
+            [(x, y) for y in (least[1], greatest[1]) for x in (least[0], greatest[0])], dtype=float
+        )
         return float(np.linalg.norm(transform_points(self.matrix, corners) - corners, axis=1).max())
 
     def at_centre(self, size: tuple[int, int]) -> tuple[Array, float]:
@@ -40,10 +43,6 @@ class GhostMasks:
     """For each frame, a grid of cells: 1 where it agrees with the reference, 0 where it is left out."""
     cell_px: int
 
-    @property
-    def any(self) -> bool:
-        return any(kept is not None for kept in self.kept)
-
     def touches(self, index: int, rows: slice) -> bool:
         kept = self.kept[index]
         if kept is None:
@@ -54,6 +53,8 @@ class GhostMasks:
     def moved(self, size: tuple[int, int]) -> Array:
         """(H, W), true where any frame is left out."""
         masks = [kept < 0.5 for kept in self.kept if kept is not None]
+        if not masks:
+            return np.zeros(size, bool)
         cells = np.logical_or.reduce(masks)
         rows, columns = (
             np.minimum(np.arange(side) // self.cell_px, count - 1)

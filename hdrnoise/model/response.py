@@ -13,6 +13,7 @@ from hdrnoise.model.colour import srgb_to_linear
 # JPEG ringing and the camera's shoulder make the top codes unreliable before they clip outright.
 _TRUST_FALLS_FROM = 0.86
 _TRUST_ENDS_AT = 0.98
+_TOE_SHARE = 0.1
 _FORMULA_ENTRIES = 4096
 
 
@@ -24,6 +25,8 @@ class CodeTables:
     """The linear value, scaled so that the top code gives the frame's range."""
     slope: Array
     """Linear DN a code."""
+    noise_slope: Array
+    """The same, but never flatter than the toe as a whole: a code at black says little, not that there is no light."""
     trust: Array
     """1 for a sound code, falling to 0 just below clipping."""
 
@@ -72,7 +75,18 @@ class ResponseCurve:
         left = np.clip((_TRUST_ENDS_AT - usable) / (_TRUST_ENDS_AT - _TRUST_FALLS_FROM), 0, 1)
         slope = np.maximum(np.gradient(linear_dn, axis=1), 1e-6)
         trust = left * left * (3 - 2 * left)
-        return CodeTables(linear_dn.astype(np.float32), slope.astype(np.float32), trust.astype(np.float32))
+        toe = np.diff(self.linear(np.array([0, _TOE_SHARE]), len(clip_dn))) / _TOE_SHARE
+        doubt = self._toe_doubt(float(toe.max()))
+        # Counted as if one 8-bit code were that wide.
+        in_toe = 255 * doubt / np.sqrt(1 + (linear_dn / range_dn / (2 * doubt + 1e-12)) ** 4)
+        noise_slope = np.maximum(np.maximum(slope, toe), in_toe)
+        return CodeTables(*(table.astype(np.float32) for table in (linear_dn, slope, noise_slope, trust)))
+
+    def _toe_doubt(self, toe_slope: float) -> float:
+        """How wrong the darkest values may be: a camera crushes its blacks to code 0, and film's fog lifts them."""
+        curves = self.inverse_response
+        fogged = np.mean(curves[:, 1:] < 1e-7, axis=1)
+        return float(max(curves[:, 0].max(), np.max(fogged) * toe_slope))
 
 
 def strictly_increasing(curves: Array) -> Array:

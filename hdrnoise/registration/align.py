@@ -21,7 +21,9 @@ from hdrnoise.registration.matching import corner_strength, match, share_a_corne
 from hdrnoise.sensor.cells import Cells
 from hdrnoise.sensor.patches import windows
 
-STILL_PX = 0.2
+_STILL_PX, _SHAKE_PX = 0.25, 2.0
+_SMALLEST_PX = 48
+_KINDS = ("still", "shift", "similarity", "perspective")
 _LARGEST_SHIFT = 0.08
 _GRID = 9
 _CANDIDATES_A_SIDE = 3
@@ -172,37 +174,28 @@ def _finer(coarse: Consensus | None, fine: Consensus | None) -> Consensus | None
     )
 
 
-def _has_moved(found: Consensus, size: tuple[int, int]) -> bool:
-    return found.motion.largest_shift_px(size) > max(STILL_PX, 4 * found.error_px)
+def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:
+    return found.motion.largest_shift_px(*found.area) > max(least_px, 4 * found.error_px)
 
 
 def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
     """For each frame, its motion from the reference frame."""
-    size, middle = bracket.reference.size, bracket.reference_index
     motions = [Motion() for _ in bracket.frames]
-    if min(size) < 48:
+    if min(bracket.reference.size) < _SMALLEST_PX:
         return motions
 
     def inner(index: int) -> int:
-        return index + (1 if index < middle else -1)
+        return index + (1 if index < bracket.reference_index else -1)
 
-    steps = dict(
-        zip(
-            bracket.outward,
-            parallel_map(lambda index: _Pair(bracket, cells, inner(index), index).solve(), bracket.outward),
-            strict=True,
-        )
+    solved = parallel_map(lambda index: _Pair(bracket, cells, inner(index), index).solve(), bracket.outward)
+    witnesses = [found for found in solved if found is not None and found.is_spread]
+    # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
+    has_slipped, is_shaky = (
+        any(map(_has_moved, witnesses)),
+        any(_has_moved(found, _SHAKE_PX) for found in witnesses),
     )
-    is_hand_held = any(
-        found is not None and found.is_spread and _has_moved(found, size) for found in steps.values()
-    )
-    is_shaky = any(
-        found is not None and found.is_spread and found.motion.largest_shift_px(size) > 2
-        for found in steps.values()
-    )
-    kinds = ["still", "shift", "similarity", "perspective"]
-    for index in bracket.outward:
-        anchor, found = inner(index), steps[index]
+    for index, found in zip(bracket.outward, solved, strict=True):
+        anchor = inner(index)
         if motions[anchor].kind == "failed":
             while motions[anchor].kind == "failed":
                 anchor = inner(anchor)
@@ -211,14 +204,19 @@ def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
             motions[index] = Motion(kind="failed")
         elif (
             found is not None
-            and (is_shaky or (is_hand_held and found.is_spread))
-            and (_has_moved(found, size) or found.error_px < 0.1)
+            and (is_shaky or (has_slipped and found.is_spread))
+            and (_has_moved(found) or found.error_px < _STILL_PX / 3)
         ):
-            kind = max(found.motion.kind, motions[anchor].kind, key=kinds.index)
-            motions[index] = Motion(found.motion.matrix @ motions[anchor].matrix, kind)
+            motions[index] = Motion(
+                found.motion.matrix @ motions[anchor].matrix,
+                max(found.motion.kind, motions[anchor].kind, key=_KINDS.index),
+            )
         else:
             motions[index] = motions[anchor]
+    area = max((found.area for found in witnesses), key=lambda area: np.prod(area[1] - area[0]), default=None)
     return [
-        motion if motion.kind == "failed" or motion.largest_shift_px(size) > STILL_PX else Motion()
+        Motion()
+        if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX)
+        else motion
         for motion in motions
     ]

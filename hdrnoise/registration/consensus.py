@@ -23,6 +23,8 @@ class Consensus:
     is_spread: bool
     """The agreeing points span the picture, so it is the camera that moved and not one thing in it."""
     error_px: float
+    area: tuple[Array, Array] = (np.zeros(2), np.zeros(2))
+    """The least and the greatest x and y of those points."""
 
 
 def _design(points: Array, targets: Array, kind: str) -> Array:
@@ -123,4 +125,5 @@ def find_consensus(
         int(agree.sum()),
         _is_spread(points[agree], size),
         float(error_px),
+        (points.min(axis=0), points.max(axis=0)),
     )

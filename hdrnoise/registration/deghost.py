@@ -21,9 +21,11 @@ from hdrnoise.sensor.cells import Cells, sound_limit_dn
 
 # In sigmas. Noise passes the first once in 10¹⁰ cells; a region then grows while the second holds.
 _SURE, _LIKELY = 6.5, 2.2
+_CELLS_WORTH = 5
 _GROWTH_CELLS = 6
 _STILL_SLIP_PX, _RESAMPLED_SLIP_PX = 0.15, 0.4
 _BLACK_ERROR = 5e-5
+_CODE_ERROR = 1.3 / 255
 _LEVEL_BINS = 12
 _CALIBRATION_CELLS = 12_000
 
@@ -33,13 +35,15 @@ class _Tolerance:
     """What the model does not hold: a relative error, and the most that the frames themselves may add."""
 
     relative: float
+    crosstalk: float
+    """As a share of the brightest colour, since a camera mixes its channels."""
     largest_bias: float
     largest_inflation: float
 
 
-_LINEAR = _Tolerance(0.006, 0.08, 2.0)
+_LINEAR = _Tolerance(0.01, 0.0, 0.08, 2.0)
 # A camera's processing leaves errors that neighbouring pixels share, so binning does not reduce them.
-_PICTURE = _Tolerance(0.02, 0.3, 5.0)
+_PICTURE = _Tolerance(0.03, 0.025, 0.3, 4.0)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class _Seen:
     photon: Array | float
     static: Array | float
     """The variance of `mean` at a given level is photon·level + static."""
+    offset: Array | float
+    """The error of the black level or the curve, which no averaging reduces."""
     is_bound: Array
     """The mean is only a lower bound."""
 
@@ -58,20 +64,33 @@ class _Seen:
 
 
 def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colour: int) -> _Seen:
-    count, mean_dn = float(cells.counts[colour]), cells.mean_dn[colour]
+    count, mean_dn, range_dn = (
+        float(cells.counts[colour]),
+        cells.mean_dn[colour],
+        float(frame.range_dn[colour]),
+    )
     static_dn2: Array | float = (
         float(noise.static_variance_dn2(frame.time_s)[colour]) * (2 if frame.dark else 1) / count
     )
-    static_dn2 += (_BLACK_ERROR * float(frame.range_dn[colour])) ** 2
+    offset_dn: Array | float = _BLACK_ERROR * range_dn
     if frame.tables is not None:
         grid = np.square(np.linspace(0, 1, 256)) * frame.tables.linear_dn[colour, -1]
-        slope = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.slope[colour])
-        table = (slope**2 * (noise.code_variance_dn2[colour] / count + 0.15)).astype(np.float32)
-        static_dn2 = static_dn2 + table.take(
+        slopes = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.noise_slope[colour]).astype(
+            np.float32
+        )
+        slope = slopes.take(
             (np.sqrt(np.maximum(mean_dn, 0) / np.float32(grid[-1])) * 255).astype(np.int32), mode="clip"
         )
+        static_dn2 = static_dn2 + np.square(slope) * float(noise.code_variance_dn2[colour] / count)
+        offset_dn = slope * (_CODE_ERROR * range_dn)
     photon = max(float(noise.gain[colour]), 0.0) / count / exposure
-    return _Seen(mean_dn / np.float32(exposure), photon, static_dn2 / exposure**2, cells.clipped[colour])
+    return _Seen(
+        mean_dn / np.float32(exposure),
+        photon,
+        static_dn2 / exposure**2,
+        offset_dn / exposure,
+        cells.clipped[colour],
+    )
 
 
 def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tolerance: _Tolerance) -> Array:
@@ -107,11 +126,11 @@ def _slope(mean: Array) -> Array:
     )
 
 
-def _regions(scores: list[Array]) -> Array:
-    """From each colour's differences in sigmas to coherent regions with a margin."""
-    single = np.maximum.reduce([np.abs(score) for score in scores])
-    # Three by three cells see a faint change better; the margin allows for errors that they share.
-    broad = 2.2 * np.maximum.reduce([np.abs(box_mean(score, 1)) for score in scores])
+def _regions(scores: list[tuple[Array, Array]]) -> Array:
+    """From each colour's differences in sigmas, of single cells and of three by three, to regions with a margin."""
+    single, broad = (
+        np.maximum.reduce([np.abs(score) for score in kind]) for kind in zip(*scores, strict=True)
+    )
     moved = (single > _SURE + 1.5) | (broad > _SURE)
     if not moved.any():
         return np.asarray(moved)
@@ -133,7 +152,7 @@ class _Deghoster:
         exposure = float(self._bracket.relative_exposures[index])
         return _seen(self._bracket.frames[index], self._cells[index], self._noise[index], exposure, colour)
 
-    def _score(self, index: int, own: _Seen, colour: int) -> Array:
+    def _score(self, index: int, own: _Seen, colour: int, crosstalk: Array | float) -> tuple[Array, Array]:
         bracket, anchor, cells = self._bracket, self._anchor[colour], self._cells[index]
         inner = index + (1 if index < bracket.reference_index else -1)
         slip = (
@@ -144,7 +163,9 @@ class _Deghoster:
         unmodelled = np.square(self._tolerance.relative * lesser) + np.square(
             slip * np.minimum(_slope(own.mean), _slope(anchor.mean))
         )
-        sigma = np.sqrt(own.variance(level) + anchor.variance(level) + unmodelled)
+        unmodelled += np.square(crosstalk) + np.square(own.offset) + np.square(anchor.offset)
+        noise = own.variance(level) + anchor.variance(level)
+        sigma = np.sqrt(noise + unmodelled)
         either = own.is_bound | anchor.is_bound
         score = _calibrated(own.mean - anchor.mean, sigma, level, cells.covered & ~either, self._tolerance)
         bounded = np.flatnonzero(either)
@@ -170,12 +191,14 @@ class _Deghoster:
         )
         comparable = (self._cells[inner].covered & ~self.moved[inner]).take(bounded)
         score.ravel()[bounded] = np.where(explained, paired * comparable, at_bounds / 2)
-        return np.asarray(score * cells.covered)
+        score *= cells.covered
+        # Nine cells see a faint change better, as far as their errors are noise.
+        return score, box_mean(score * sigma / np.sqrt(noise / np.float32(_CELLS_WORTH) + unmodelled), 1)
 
     def _improve_anchor(self, own: _Seen, colour: int, kept: Array) -> None:
         anchor = self._anchor[colour]
         level = np.maximum(anchor.mean, np.float32(0))
-        old, new = anchor.variance(level), own.variance(level)
+        old, new = (seen.variance(level) + np.square(seen.offset) for seen in (anchor, own))
         share = old / (old + new) * (kept & ~own.is_bound)
         replaces = kept & anchor.is_bound & (~own.is_bound | (own.mean > anchor.mean))
         share[replaces] = 1
@@ -184,13 +207,17 @@ class _Deghoster:
             rest * anchor.mean + share * own.mean,
             rest * rest * anchor.photon + share * share * own.photon,
             rest * rest * anchor.static + share * share * own.static,
+            rest * anchor.offset + share * own.offset,
             anchor.is_bound & ~(replaces & ~own.is_bound),
         )
 
     def add(self, index: int) -> None:
         own = [self._frame(index, colour) for colour in self._colours]
+        crosstalk = self._tolerance.crosstalk and self._tolerance.crosstalk * np.minimum(
+            *(np.maximum.reduce([seen.mean for seen in side]) for side in (own, self._anchor))
+        )
         self.moved[index] = _regions(
-            parallel_map(lambda colour: self._score(index, own[colour], colour), self._colours)
+            parallel_map(lambda colour: self._score(index, own[colour], colour, crosstalk), self._colours)
         )
         kept = self._cells[index].covered & ~self.moved[index]
         if len(self.moved) < len(self._bracket):

@@ -4,6 +4,7 @@ Each patch gives the sums of the same samples in two frames. The ratio of such s
 patches where something moved stand out from the rest.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -179,7 +180,7 @@ def log_brightness_steps(bracket: Bracket) -> tuple[list[int], Array]:
     limits = np.array([_HIGHEST_LEVEL * sound_limit_dn(frame).min() for frame in bracket.frames])
     order = np.argsort(patches.signal_dn.mean(axis=(1, 2, 3), dtype=float), kind="stable")
     steps = []
-    for first, second in zip(order[:-1], order[1:], strict=True):
+    for first, second in itertools.pairwise(order):
         sound = np.flatnonzero((levels[second] < limits[second]) & (levels[first] > 0))
         upper = sound[len(sound) // 2 :]
         steps.append(

@@ -17,7 +17,7 @@ from hdrnoise.response.neighbourhood import fit_groups
 _FEWEST_GROUPS = 5
 _NARROWEST_SPAN_LEVELS = 30
 _MID_TONES = slice(48, 208)
-_SIMILAR_STOPS = 0.06
+_SIMILAR_STOPS = 0.1
 _DEEP_ENTRIES = 1024
 _WORST_RESIDUAL_STOPS = 0.5
 
@@ -152,9 +152,13 @@ class CurveFitter:
     ) -> tuple[ResponseCurve, list[Residuals]]:
         """`bracket` is the one sampled, perhaps with refined times."""
         codes = replace(self._codes, bracket=bracket)
-        fitted = parallel_map(
-            lambda colour: _rising(CURVE_METHODS[method].fit(codes, colour, self._groups[colour], settings)),
-            self._known,
+        fitted = list(
+            map(
+                _rising,
+                CURVE_METHODS[method].fit(
+                    codes, {colour: self._groups[colour] for colour in self._known}, settings
+                ),
+            )
         )
         # A colour that the scene lacks borrows the curve of another.
         curves = _balanced(

@@ -29,6 +29,7 @@ class Groups:
     """(groups, LEVELS): the histogram in each frame, summing to 1."""
     variance: Array
     """Of the disagreement between the two means, in levels."""
+    count: Array
     pair: Array
     """(groups, 2): the numbers of the frames."""
 
@@ -83,4 +84,6 @@ def group_pair(channel: Channel, pair: tuple[int, int]) -> Groups:
     )
     variance = (np.bincount(group, scatter, _GROUPS) / (2 * count) + 1 / 12) / count
     sound = (count >= _FEWEST_IN_GROUP) & (longer[:, -1] <= _MOST_CLIPPED) & (shorter[:, 0] <= _MOST_AT_BLACK)
-    return Groups(shorter[sound], longer[sound], variance[sound], np.tile(pair, (int(sound.sum()), 1)))
+    return Groups(
+        shorter[sound], longer[sound], variance[sound], count[sound], np.tile(pair, (int(sound.sum()), 1))
+    )

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdrnoise.model.arrays import Array
+from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.response import goossens
 from hdrnoise.response.codes import AXIS, LEVELS, TOP, Codes, FitSettings, distinct_pairs
 from hdrnoise.response.groups import Groups
-from hdrnoise.response.neighbourhood import fit_groups
+from hdrnoise.response.neighbourhood import fit_channels
 from hdrnoise.response.pairwise import PairEquations
 
-Fit = Callable[[Codes, int, Groups, FitSettings], Array]
+Fit = Callable[[Codes, int, FitSettings], Array]
+FitAll = Callable[[Codes, dict[int, Groups], FitSettings], list[Array]]
+"""Given the groups of the colours to fit."""
 _SAMPLED_PIXELS = 20_000
 _HAT = np.minimum(AXIS, 1 - AXIS)
 _DEBEVEC_LAMBDA = 100.0
@@ -23,16 +26,23 @@ _HIGHEST_DEGREE = 10
 
 @dataclass(frozen=True)
 class CurveMethod:
-    fit: Fit
+    fit: FitAll
     parameters: tuple[str, ...]
 
 
-CURVE_METHODS: dict[str, CurveMethod] = {}
+def _neighbourhood(codes: Codes, groups: dict[int, Groups], settings: FitSettings) -> list[Array]:
+    return fit_channels(list(groups.values()), codes.log_exposures, settings.smoothness)
+
+
+CURVE_METHODS = {"auto": CurveMethod(_neighbourhood, ("smoothness",))}
 
 
 def curve_method(name: str, *parameters: str) -> Callable[[Fit], Fit]:
     def register(fit: Fit) -> Fit:
-        CURVE_METHODS[name] = CurveMethod(fit, parameters)
+        def each_colour(codes: Codes, groups: dict[int, Groups], settings: FitSettings) -> list[Array]:
+            return parallel_map(lambda colour: fit(codes, colour, settings), groups)
+
+        CURVE_METHODS[name] = CurveMethod(each_colour, parameters)
         return fit
 
     return register
@@ -58,19 +68,14 @@ def _sound_pairs(codes: Codes, colour: int) -> list[tuple[Array, Array, float]]:
     return pairs
 
 
-@curve_method("auto", "smoothness")
-def neighbourhood(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
-    return fit_groups(groups, codes.log_exposures, settings.smoothness, refine_ratios=False).curve
-
-
 @curve_method("goossens", "smoothness", "max_read_noise", "min_full_well_e", "noise")
-def noise_weighted(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
+def noise_weighted(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Goossens et al. 2012, Eq. 37."""
     return goossens.fit_channel(codes, colour, settings)
 
 
 @curve_method("debevec", "smoothness")
-def debevec(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
+def debevec(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Debevec and Malik 1997, Eq. 3. Eliminating each pixel's radiance leaves one term for each pair of frames."""
     levels = _sampled_levels(codes, colour)
     weights = _HAT[levels] ** 2
@@ -87,7 +92,7 @@ def debevec(codes: Codes, colour: int, groups: Groups, settings: FitSettings) ->
 
 
 @curve_method("mitsunaga-nayar", "degree")
-def mitsunaga_nayar(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
+def mitsunaga_nayar(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Mitsunaga and Nayar 1999: a polynomial with f(1) = 1, alternating with the exposure ratios."""
     pairs = _sound_pairs(codes, colour)
     stated = np.log([ratio for _, _, ratio in pairs])
@@ -125,7 +130,7 @@ def mitsunaga_nayar(codes: Codes, colour: int, groups: Groups, settings: FitSett
 
 
 @curve_method("robertson")
-def robertson(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
+def robertson(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Robertson, Borman and Stevenson 2003: radiances and the curve in turn, each a weighted mean."""
     levels, times = _sampled_levels(codes, colour), np.exp(codes.log_exposures)[:, None]
     bell = np.exp(-4 * (2 * AXIS - 1) ** 2)
@@ -146,7 +151,7 @@ def robertson(codes: Codes, colour: int, groups: Groups, settings: FitSettings) 
 
 
 @curve_method("log")
-def logarithmic(codes: Codes, colour: int, groups: Groups, settings: FitSettings) -> Array:
+def logarithmic(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Renu's response v = a·ln(1 + R/b). The scale fixes b, which leaves a search for a."""
     pairs = _sound_pairs(codes, colour)
 

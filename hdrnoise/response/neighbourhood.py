@@ -20,6 +20,10 @@ _STIFFNESS = 40.0
 # Rounding to whole codes does not average out in a group without noise.
 _LEAST_ERROR_LEVELS = 0.04
 _EXPOSURE_SIGMA = 0.08
+_SHARED_ERROR_FACTOR = 60
+_CHANNEL_SIGMA = 0.05
+_CAMERA_ERROR_FACTOR = 4
+_TRUSTED_MISFIT = 0.7
 _STEPS = 40
 
 
@@ -39,6 +43,9 @@ class NeighbourhoodFit:
     log_exposure_change: Array
     covariance: Array
     """Of `log_exposure_change`."""
+    unknowns: Array
+    systematic_share: float
+    """How much of the misfit is the camera's doing and not noise: near 0 in a simulation, near 1 for real JPEGs."""
 
 
 class _Problem:
@@ -54,14 +61,24 @@ class _Problem:
         self._on = [(side[:, :-1] + side[:, 1:]) / 2 for side in (groups.shorter, groups.longer)]
         bending = np.diff(np.eye(_KNOTS, len(self.start)), 2, axis=0) * _STIFFNESS * np.sqrt(smoothness)
         anchors = np.zeros(len(self.start))
-        anchors[_KNOTS // 2], anchors[_KNOTS], anchors[_KNOTS + 1 :] = (
-            10,
-            1.0,
-            1 / _EXPOSURE_SIGMA if refine_ratios else 1e7,
-        )
+        anchors[_KNOTS // 2], anchors[_KNOTS], anchors[_KNOTS + 1 :] = 10, 1.0, 0 if refine_ratios else 1e7
         # Raising the curve and all ratios to one power changes nothing, so the mean step stays as stated.
         trend = np.concatenate([np.zeros(_KNOTS + 1), 1e4 * (log_exposures - log_exposures.mean())])
-        self.penalty = bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
+        self._fixed_penalty = self.penalty = (
+            bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
+        )
+
+    def stay_near(self, unknowns: Array) -> None:
+        self.start = unknowns
+        self._fixed_penalty = self._fixed_penalty + np.diag(
+            (np.arange(len(unknowns)) <= _KNOTS) / _CHANNEL_SIGMA**2
+        )
+
+    def hold_exposures(self, unknowns: Array, systematic_share: float) -> None:
+        """Errors that all groups of a pair share look like a wrong ratio, so the more of them, the firmer the prior."""
+        change = unknowns[_KNOTS + 1 :]
+        firmness = (1 + _SHARED_ERROR_FACTOR * systematic_share**2) / (_EXPOSURE_SIGMA**2 + change**2 / 4)
+        self.penalty = self._fixed_penalty + np.diag(np.append(np.zeros(_KNOTS + 1), firmness))
 
     def curve(self, unknowns: Array) -> Array:
         return np.asarray(unknowns[_KNOTS] + np.cumsum(np.append(0, np.exp(self.basis @ unknowns[:_KNOTS]))))
@@ -89,16 +106,26 @@ class _Problem:
 
 
 def fit_groups(
-    groups: Groups, log_exposures: Array, smoothness: float, refine_ratios: bool
+    groups: Groups,
+    log_exposures: Array,
+    smoothness: float,
+    refine_ratios: bool = False,
+    near: NeighbourhoodFit | None = None,
 ) -> NeighbourhoodFit:
+    """With `near`, the curve may depart from that one only a little."""
     problem = _Problem(groups, log_exposures, smoothness, refine_ratios)
+    if near is not None:
+        problem.stay_near(near.unknowns)
     unknowns, sampling = problem.start.copy(), groups.variance + _LEAST_ERROR_LEVELS**2
+    rarity = np.sqrt(np.median(groups.count) / groups.count)
     residual, jacobian = problem.residuals(unknowns)
     for step_number in range(_STEPS):
-        # What sampling does not explain is the camera's doing, and counts against every group alike.
+        # What sampling does not explain is the camera's doing. It averages out slowly over a group's area.
         misfit = MAD_TO_SIGMA * np.median(np.abs(residual))
-        variance = sampling + 4 * max(misfit**2 - float(np.median(sampling)), 0)
+        variance = sampling + _CAMERA_ERROR_FACTOR * rarity * max(misfit**2 - float(np.median(sampling)), 0)
         weights = 1 / (variance + residual**2 / 6)
+        systematic_share = max(1 - float(np.median(sampling)) / max(misfit**2, 1e-30), 0)
+        problem.hold_exposures(unknowns, systematic_share)
 
         def cost(trial: Array, errors: Array, weights: Array = weights) -> float:
             return float(
@@ -119,4 +146,19 @@ def fit_groups(
         if step_number > 3 and np.abs(step).max() < 2e-3:
             break
     covariance = np.linalg.inv(normal)[_KNOTS + 1 :, _KNOTS + 1 :]
-    return NeighbourhoodFit(problem.curve(unknowns), unknowns[_KNOTS + 1 :], covariance)
+    return NeighbourhoodFit(
+        problem.curve(unknowns), unknowns[_KNOTS + 1 :], covariance, unknowns, systematic_share
+    )
+
+
+def fit_channels(groups: list[Groups], log_exposures: Array, smoothness: float) -> list[Array]:
+    """Each channel gets a curve of its own if such a curve explains the frames.
+
+    Where a camera's processing leaves a misfit, free curves would follow it in different ways and tint the
+    result. Cameras use one curve for all channels, so then the channels are held close to a common one.
+    """
+    fits = [fit_groups(own, log_exposures, smoothness) for own in groups]
+    if len(groups) > 1 and np.median([fit.systematic_share for fit in fits]) > _TRUSTED_MISFIT:
+        common = fit_groups(Groups.joined(groups), log_exposures, smoothness * len(groups))
+        fits = [fit_groups(own, log_exposures, smoothness, near=common) for own in groups]
+    return [fit.curve for fit in fits]

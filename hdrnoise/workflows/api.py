@@ -11,9 +11,9 @@ from typing import Any, cast
 import numpy as np
 
 from hdrnoise.formats import json_file
-from hdrnoise.formats.access import first_bytes
+from hdrnoise.formats.access import hdr_format
 from hdrnoise.formats.curve_files import CURVE_SUFFIXES, curve_text, read_curve
-from hdrnoise.formats.frames import HDR_MARKS, read_frame
+from hdrnoise.formats.frames import read_frame
 from hdrnoise.formats.images import read_image
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.plan_file import plan_document, read_plan
@@ -96,7 +96,7 @@ def read(path: PathLike) -> Radiance | Frame | NoiseProfile | ResponseCurve | Pl
         )
     if file.suffix.lower() in CURVE_SUFFIXES:
         return read_curve(file)
-    if first_bytes(file, 4).startswith(HDR_MARKS):
+    if hdr_format(file):
         return read_image(file)
     frame = read_frame(file)
     return read_image(file) if frame.pixels.dtype.kind == "f" and not frame.is_raw else frame

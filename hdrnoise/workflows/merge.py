@@ -112,9 +112,7 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
     journal.stage("Merging")
     sampler = Sampler(bracket, noise and noise.settings, ghosts)
     merged = merge_samples(sampler, method, noise and noise.shared)
-    radiance = replace(
-        merged.radiance, moved=ghosts.moved(bracket.reference.size) if ghosts and ghosts.any else None
-    )
+    radiance = replace(merged.radiance, moved=ghosts.moved(bracket.reference.size) if ghosts else None)
     record = {
         "estimator": method.estimator,
         "weighting": method.weighting,

@@ -1,0 +1,156 @@
+"""Response curves: against measured ones, beside OpenCV, and on the real brackets."""
+
+import contextlib
+
+import cv2
+import imagecodecs
+import numpy as np
+
+import hdrnoise
+from hdrnoise.response.methods import CURVE_METHODS
+from tests.benchmarks.table import show
+from tests.support import pictures
+from tests.support.data import DATA, dorf_curves
+
+OPENCV = {"OpenCV Debevec": cv2.createCalibrateDebevec, "OpenCV Robertson": cv2.createCalibrateRobertson}
+STATIC_SETS = (
+    "memorial/image_list.txt",
+    "room-550d",
+    "exposures-s45",
+    "aperture-varies-d5200",
+    "fisheye-5d2",
+    "orientation-iphonexr",
+)
+
+
+def opencv_curve(create, frames, exposures):
+    return np.nan_to_num(
+        create().process(frames, np.array(exposures, np.float32)).reshape(256, 3).T.astype(float)
+    )
+
+
+def measured_curves():
+    scene, errors = pictures.picture_scene(), {name: {} for name in (*CURVE_METHODS, *OPENCV)}
+    for full_well_e in (20_000, 600):
+        for seed, curve in enumerate(dorf_curves()):
+            frames = pictures.shoot_pictures(scene, curve, full_well_e=full_well_e, seed=seed)
+            for name, found in errors.items():
+                if name in OPENCV:
+                    fitted = opencv_curve(OPENCV[name], frames, pictures.TIMES_S)
+                else:
+                    fitted = hdrnoise.fit_crf(frames, times=pictures.TIMES_S, method=name).inverse_response
+                found.setdefault(full_well_e, []).append(
+                    (pictures.curve_error_stops(fitted, curve), np.any(np.diff(fitted) < 0))
+                )
+    rows = [
+        [
+            name,
+            *(f"{np.median(np.array(runs)[:, 0]):.4f}" for runs in found.values()),
+            int(np.sum([np.array(runs)[:, 1] for runs in found.values()])),
+        ]
+        for name, found in errors.items()
+    ]
+    show(
+        "Median error over 17 DoRF curves (stops)",
+        ("method", "20,000 e⁻", "600 e⁻", "curves that fall, of 34"),
+        rows,
+    )
+
+
+def loaded(name):
+    """Pixels and stated exposures, from least to most exposed."""
+    entries = hdrnoise.inspect(DATA / "brackets" / name)
+    exposures = [
+        entry["exposure_s"] * (entry["iso"] or 100) / (entry["f_number"] or 1) ** 2 for entry in entries
+    ]
+    order = np.argsort(exposures)
+    return [hdrnoise.read(entries[index]["path"]).pixels for index in order], np.array(exposures)[order]
+
+
+def real_brackets():
+    rows = []
+    for name in STATIC_SETS:
+        frames, exposures = loaded(name)
+        small = [
+            np.ascontiguousarray(frame[:: len(frame) // 800 + 1, :: len(frame) // 800 + 1])
+            for frame in frames
+        ]
+        curves = [
+            hdrnoise.fit_crf(DATA / "brackets" / name).inverse_response,
+            *(opencv_curve(create, small, exposures) for create in OPENCV.values()),
+        ]
+        rows.append(
+            [
+                name.split("/")[0],
+                *(
+                    "{:.3f} / {:.3f}".format(*pictures.disagreement_stops(frames, exposures, curve))
+                    for curve in curves
+                ),
+            ]
+        )
+    show(
+        "Disagreement of neighbouring frames at the stated exposures (stops, median / RMS)",
+        ("bracket", "hdrnoise", *OPENCV),
+        rows,
+    )
+
+
+def salvaged_rows(path, size):
+    """This copy of the file had its line ends converted. Rows that do not survive converting them back are NaN."""
+    mark = bytes([2, 2, *divmod(size[1], 256)])
+    rows = path.read_bytes().replace(b"\r\n", b"\n").split(mark)[1:]
+    assert len(rows) == size[0]
+    image = np.full((*size, 3), np.nan, np.float32)
+    for row, data in zip(image, rows, strict=True):
+        with contextlib.suppress(imagecodecs.RgbeError):
+            row[:] = imagecodecs.rgbe_decode(
+                mark + data, header=False, rle=True, out=np.empty((1, size[1], 3), np.float32)
+            )
+    return image
+
+
+def references():
+    brackets = DATA / "brackets"
+    ours = hdrnoise.merge(brackets / "memorial/image_list.txt").value[..., 1]
+    theirs = salvaged_rows(brackets / "memorial/memorial.hdr", ours.shape)[..., 1]
+    logs = np.array(
+        [
+            np.log2(np.maximum(image[30:-30, 32:-32].reshape(-1, 8).mean(axis=1), 1e-9))
+            for image in (ours, theirs)
+        ]
+    )
+    logs = logs[:, np.isfinite(logs[1])]
+    rows = [
+        [
+            "memorial.hdr, green, means of 8 pixels",
+            f"{np.std(logs[0] - logs[1]):.3f}",
+            f"{np.polyfit(logs[1], logs[0], 1)[0]:.3f}",
+        ]
+    ]
+    mosaics = {"cfa": "RGGB", "white": 4095, "times": "1ms,2ms,4ms,8ms,16ms,32ms"}
+    pairs = {
+        "the fisheye's .rsp": (
+            hdrnoise.fit_crf(brackets / "fisheye-5d2"),
+            hdrnoise.read(next((brackets / "fisheye-5d2").glob("*.rsp"))).inverse_response[1],
+        ),
+        "the Bayer set's table": (
+            hdrnoise.fit_crf(brackets / "boreal-bayer", **mosaics),
+            np.loadtxt(brackets / "boreal-bayer/pcalib_inside1.txt").ravel(),
+        ),
+    }
+    for name, (curve, table) in pairs.items():
+        logs = np.log2(curve.linear(np.arange(16, 241) / 255, 3)[1]), np.log2(table[16:241])
+        rows.append(
+            [
+                f"{name}, green, codes 16–240",
+                f"{np.std(logs[0] - logs[1]):.3f}",
+                f"{np.polyfit(logs[1], logs[0], 1)[0]:.3f}",
+            ]
+        )
+    show("Against other people's results", ("reference", "RMS difference (stops)", "slope in log"), rows)
+
+
+def main():
+    measured_curves()
+    real_brackets()
+    references()
