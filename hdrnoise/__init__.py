@@ -13,20 +13,8 @@ if TYPE_CHECKING:
     from hdrnoise.workflows.api import *  # noqa: F403
 
 _FROM_API = (
-    *(
-        "merge",
-        "calibrate",
-        "fit_crf",
-        "denoise",
-        "plan_exposures",
-        "batch",
-        "simulate",
-        "compare",
-        "inspect",
-        "read",
-        "write",
-    ),
-    *("Frame", "NoiseProfile", "NoiseSetting", "Plan", "Radiance", "ResponseCurve"),
+    *("merge", "calibrate", "fit_crf", "denoise", "plan_exposures", "batch", "simulate", "compare", "inspect"),
+    *("read", "write", "Frame", "NoiseProfile", "NoiseSetting", "Plan", "Radiance", "ResponseCurve"),
 )
 __all__ = ["HdrnoiseError", "InputError", "OutputError", "UsageError", "__version__"]
 __all__ += _FROM_API

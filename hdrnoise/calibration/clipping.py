@@ -65,9 +65,7 @@ def _find_plateau(histogram: Array, black: float) -> _Plateau | None:
     highest = int(np.flatnonzero(histogram)[-1])
     if highest - black < 30:
         return None
-    edges = np.clip(
-        np.ceil(black + (highest + 0.5 - black) * (1 - _BAND) ** np.arange(320)), 0, _CODES
-    ).astype(int)
+    edges = np.clip(np.ceil(black + (highest + 0.5 - black) * (1 - _BAND) ** np.arange(320)), 0, _CODES).astype(int)
     counts = running[edges[:-1]] - running[edges[1:]]
     reach = _BANDS_IN_PLATEAU
     for band in np.argsort(-counts[: -3 * reach], kind="stable")[:40]:
@@ -76,9 +74,7 @@ def _find_plateau(histogram: Array, black: float) -> _Plateau | None:
         below = counts[band + reach : band + 3 * reach].mean()
         strays = counts[: max(band - reach, 0)].sum()
         codes_in_band = max(1.0, 1 / (_BAND * (edges[band] - black)))
-        if counts[band] < 3 * codes_in_band * below + 6 or strays > min(
-            0.2 * counts[band], 1e-3 * running[-1] + 20
-        ):
+        if counts[band] < 3 * codes_in_band * below + 6 or strays > min(0.2 * counts[band], 1e-3 * running[-1] + 20):
             continue
         peak = edges[band + 1] + int(np.argmax(histogram[edges[band + 1] : edges[band]]))
         beside = histogram[max(peak - 3, 0) : peak + 4].sum() - histogram[peak]
@@ -93,9 +89,7 @@ def _find_plateau(histogram: Array, black: float) -> _Plateau | None:
         pile = np.maximum(histogram[first:last] - below / (edges[band] - edges[band + 1]) * (codes < peak), 0)
         low, centre, high = codes[np.searchsorted(np.cumsum(pile), np.array([0.16, 0.5, 0.84]) * pile.sum())]
         return _Plateau(
-            float(centre),
-            float(max(high - centre, min(centre - low, 2 * (high - centre) + 1))),
-            is_approached,
+            float(centre), float(max(high - centre, min(centre - low, 2 * (high - centre) + 1))), is_approached
         )
     return None
 
@@ -103,9 +97,7 @@ def _find_plateau(histogram: Array, black: float) -> _Plateau | None:
 def _top(frame: Frame, colour: int) -> _Top:
     planes = _sampled_planes(frame, colour)
     every_row = [
-        plane
-        for site_colour, plane in frame.cfa.planes(frame.samples)
-        if site_colour == colour and plane.size
+        plane for site_colour, plane in frame.cfa.planes(frame.samples) if site_colour == colour and plane.size
     ]
     if not every_row:
         return _Top(0.0, None, False)
@@ -123,7 +115,7 @@ def _top(frame: Frame, colour: int) -> _Top:
             (plateau.centre_dn - 0.5) / codes_per_dn, plateau.spread_dn / codes_per_dn, plateau.is_approached
         )
     bends = np.diff(planes[0][:: max(len(planes[0]) // 64, 1)].astype(np.int32), n=2, axis=1)
-    is_noisy = np.count_nonzero(np.abs(bends) > 2) > 0.2 * max(np.count_nonzero(bends), 0.25 * bends.size)
+    is_noisy = np.count_nonzero(np.abs(bends) > 2) > 0.2 * max(float(np.count_nonzero(bends)), 0.25 * bends.size)
     return _Top(float(np.flatnonzero(histogram)[-1]) / codes_per_dn, plateau, bool(is_noisy))
 
 
@@ -194,9 +186,7 @@ def find_clipping(bracket: Bracket) -> Bracket:
         group = [index for index, frame in enumerate(bracket.frames) if frame.amplification == amplification]
         shared = found[group].min(axis=0)
         if np.isinf(shared).any():
-            shared = np.where(
-                np.isinf(shared), _shared_maximum([bracket.frames[index] for index in group]), shared
-            )
+            shared = np.where(np.isinf(shared), _shared_maximum([bracket.frames[index] for index in group]), shared)
         found[group] = np.where(np.isinf(found[group]), shared, found[group])
     return bracket.with_frames(
         replace(frame, clip_dn=per_colour(np.minimum(frame.clip_dn, levels)))

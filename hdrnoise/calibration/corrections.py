@@ -10,9 +10,7 @@ from hdrnoise.model.frame import DarkCorrection, Frame
 _REPAIR_RADIUS_PX = 2
 
 
-def corrected(
-    frame: Frame, dark: DarkCorrection | None, gain: Array | None, inverse_gain: Array | None
-) -> Frame:
+def corrected(frame: Frame, dark: DarkCorrection | None, gain: Array | None, inverse_gain: Array | None) -> Frame:
     """(v − black − dark) / gain, still above the frame's black level. Clipped samples stay clipped."""
     if dark is None and gain is None:
         return frame
@@ -44,12 +42,8 @@ def repaired(frame: Frame, defects: Array) -> Frame:
     rows, columns = np.clip(rows, 0, height - 1), np.clip(columns, 0, width - 1)
     sound = inside & same_colour & ~is_defect[rows, columns]
     mendable = sound.any(axis=1)
-    signal_dn = np.where(sound, samples[rows, columns] - tile_at(frame.black_dn, rows, columns), np.nan)[
-        mendable
-    ]
+    signal_dn = np.where(sound, samples[rows, columns] - tile_at(frame.black_dn, rows, columns), np.nan)[mendable]
     at = defects[mendable, 0], defects[mendable, 1]
     mended = np.nanmedian(signal_dn, axis=1) + tile_at(frame.black_dn, *at)
-    samples[at] = (
-        mended if samples.dtype.kind == "f" else np.clip(np.rint(mended), 0, np.iinfo(samples.dtype).max)
-    )
+    samples[at] = mended if samples.dtype.kind == "f" else np.clip(np.rint(mended), 0, np.iinfo(samples.dtype).max)
     return replace(frame, pixels=samples.reshape(frame.pixels.shape))

@@ -91,9 +91,7 @@ class _Fit:
         self.amplification = (
             np.array([frame.amplification for frame in bracket.frames]) / bracket.reference.amplification
         )
-        self.limit_dn = np.array(
-            [np.minimum(frame.limit_dn, 1e3 * frame.range_dn) for frame in bracket.frames]
-        )
+        self.limit_dn = np.array([np.minimum(frame.limit_dn, 1e3 * frame.range_dn) for frame in bracket.frames])
         self.range_dn = float(np.minimum(bracket.reference.limit_dn, bracket.reference.range_dn).max())
         self.is_picture = bracket.reference.tables is not None
         self.is_integer = bracket.reference.pixels.dtype.kind == "u"
@@ -113,17 +111,14 @@ class _Fit:
 
     def radiance(self, previous: Array | None) -> Array:
         if previous is None:
-            light = np.array(
-                [frame.light / self.bracket.reference.light for frame in self.bracket.frames], np.float32
-            )
+            light = np.array([frame.light / self.bracket.reference.light for frame in self.bracket.frames], np.float32)
             return _mean(self.patches, self.exposure, light[:, None, None, None])
         colour, positive = self.patches.colour, np.maximum(previous, 0)
         weights = np.empty_like(self.patches.signal_dn)
         for index, exposure in enumerate(self.exposure):
             photon, static = self.gain(index) / exposure, self.static(index) / exposure**2
             np.reciprocal(
-                photon.astype(np.float32)[colour] * positive + static.astype(np.float32)[colour],
-                out=weights[index],
+                photon.astype(np.float32)[colour] * positive + static.astype(np.float32)[colour], out=weights[index]
             )
         return _mean(self.patches, self.exposure, weights)
 
@@ -193,13 +188,11 @@ class _Fit:
             table[colour] = np.interp(
                 grid_dn, previous.level_dn[previous.colour == colour], expected[previous.colour == colour]
             )
-        position = np.minimum(
-            np.sqrt(np.maximum(level_dn, 0) / np.float32(grid_dn[-1])) * 511 + 0.5, 511
-        ).astype(np.intp)
+        position = np.minimum(np.sqrt(np.maximum(level_dn, 0) / np.float32(grid_dn[-1])) * 511 + 0.5, 511).astype(
+            np.intp
+        )
         z2 = np.where(
-            used,
-            difference * difference / table.take(position + self.patches.colour.astype(np.intp) * 512),
-            0,
+            used, difference * difference / table.take(position + self.patches.colour.astype(np.intp) * 512), 0
         )
         count = np.maximum(used.sum(axis=(1, 2)), 1)
         score = np.minimum(z2, 4 * _OUTLIER_Z2).sum(axis=(1, 2)) / count
@@ -211,13 +204,13 @@ class _Fit:
         """False if some colour has too few samples."""
         design = np.concatenate([self.design(bins) for bins in pairs])
         colour, variance, count = (
-            np.concatenate([getattr(bins, name) for bins in pairs])
-            for name in ("colour", "variance_dn2", "count")
+            np.concatenate([getattr(bins, name) for bins in pairs]) for name in ("colour", "variance_dn2", "count")
         )
         active = [_GAIN, _AFTER_AMPLIFIER, _MISMATCH]
         active += [_BEFORE_AMPLIFIER] * bool(np.ptp(self.amplification) > 0.01) + [_CODE] * self.is_picture
         colours = np.arange(self.bracket.cfa.count)
-        # A picture's channels share one model and differ by a factor: weights that differed would tint whatever disagrees.
+        # A picture's channels share one model and differ by a factor: weights that differed would tint whatever
+        # disagrees.
         for members in [colours] if self.is_picture else colours[:, None]:
             index, own = members[0], np.isin(colour, members) & (variance > 0)
             if count[own].sum() < _FEWEST_SAMPLES:
@@ -233,21 +226,12 @@ class _Fit:
                     prior_sigma[_AFTER_AMPLIFIER] = 0.5 * prior[_AFTER_AMPLIFIER] + self.least_static_dn2
             model_error = 0.1 if self.is_picture else 0.01
             fit = fit_variances(
-                design[own][:, active],
-                variance[own],
-                count[own] - 1,
-                prior[active],
-                prior_sigma[active],
-                model_error,
+                design[own][:, active], variance[own], count[own] - 1, prior[active], prior_sigma[active], model_error
             )
             excess = variance / np.maximum(design[:, active] @ fit.terms, 1e-300)
             for member in members:
                 mine = own & (colour == member)
-                factor = (
-                    weighted_median(excess[mine], np.sqrt(count[mine]))
-                    if len(members) > 1 and mine.any()
-                    else 1
-                )
+                factor = weighted_median(excess[mine], np.sqrt(count[mine])) if len(members) > 1 and mine.any() else 1
                 self.terms[member, active], self.errors[member, active] = (
                     factor * fit.terms,
                     factor * fit.standard_errors,
@@ -257,9 +241,7 @@ class _Fit:
     def setting(self, index: int) -> NoiseSetting:
         frame, amplification = self.bracket.frames[index], self.amplification[index]
         read_noise_dn = np.sqrt(self.static(index))
-        static_error = np.hypot(
-            self.errors[:, _AFTER_AMPLIFIER], self.errors[:, _BEFORE_AMPLIFIER] * amplification**2
-        )
+        static_error = np.hypot(self.errors[:, _AFTER_AMPLIFIER], self.errors[:, _BEFORE_AMPLIFIER] * amplification**2)
         return NoiseSetting(
             frame.shot.iso or BASE_ISO,
             per_colour(self.gain(index)),
@@ -297,9 +279,7 @@ def stated_noise(frame: Frame) -> NoiseSetting | None:
         return None
     slope, offset = np.array(frame.stated_noise).T
     return NoiseSetting(
-        frame.shot.iso or BASE_ISO,
-        per_colour(slope * frame.range_dn),
-        per_colour(np.sqrt(offset) * frame.range_dn),
+        frame.shot.iso or BASE_ISO, per_colour(slope * frame.range_dn), per_colour(np.sqrt(offset) * frame.range_dn)
     )
 
 

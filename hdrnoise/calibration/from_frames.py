@@ -89,9 +89,7 @@ class FrameSet:
         if len(self.flat.times_s) == 1:
             parts.append(
                 single_image_points(
-                    replace(
-                        self.example, black_dn=self.site_black_dn(0).reshape(self.example.cfa.sites.shape)
-                    )
+                    replace(self.example, black_dn=self.site_black_dn(0).reshape(self.example.cfa.sites.shape))
                 )
             )
         for stack in (self.bias, self.dark):
@@ -104,11 +102,7 @@ class FrameSet:
                 iso = np.full(count, self.example.shot.iso or BASE_ISO)
                 parts.append(
                     TransferPoints(
-                        iso,
-                        np.arange(count),
-                        np.maximum(self._dark_line()[1], 0) * time_s,
-                        variance_dn2,
-                        freedom,
+                        iso, np.arange(count), np.maximum(self._dark_line()[1], 0) * time_s, variance_dn2, freedom
                     )
                 )
         return TransferPoints.joined(parts)
@@ -126,17 +120,11 @@ class FrameSet:
             notes.append("the gain is the one that the DNG's NoiseProfile states; add flats to measure it")
         if setting is None:
             missing.append("gain_dn_per_e")
-            setting = NoiseSetting(
-                frame.shot.iso or BASE_ISO, (1.0,) * frame.cfa.count, (0.0,) * frame.cfa.count
-            )
+            setting = NoiseSetting(frame.shot.iso or BASE_ISO, (1.0,) * frame.cfa.count, (0.0,) * frame.cfa.count)
         if len(self.flat.times_s) == 1:
-            notes.append(
-                "one flat cannot tell the fixed pattern from noise, so the gain is too high; add a second"
-            )
+            notes.append("one flat cannot tell the fixed pattern from noise, so the gain is too high; add a second")
         if not unlit.frames:
-            if np.any(
-                setting.standard_errors.get("read_noise_dn", np.inf) > 0.15 * np.array(setting.read_noise_dn)
-            ):
+            if np.any(setting.standard_errors.get("read_noise_dn", np.inf) > 0.15 * np.array(setting.read_noise_dn)):
                 missing.append("read_noise_dn")
             return setting
         variance_dn2, freedom, time_s = self._unlit_variance(unlit)
@@ -146,7 +134,8 @@ class FrameSet:
             )
         if any(entry.is_cut for entry in unlit.frames):
             notes.append(
-                "the camera cuts its noise off at black; the black level and read noise are fitted to the part that is left"
+                "the camera cuts its noise off at black; the black level and read noise are fitted to the part that "
+                "is left"
             )
         elif not any(entry.is_temporal for entry in unlit.frames):
             notes.append(
@@ -157,9 +146,7 @@ class FrameSet:
             "black_dn": per_colour(np.sqrt(variance_dn2 / freedom)),
         }
         return replace(
-            setting,
-            read_noise_dn=per_colour(np.sqrt(variance_dn2)),
-            standard_errors=setting.standard_errors | errors,
+            setting, read_noise_dn=per_colour(np.sqrt(variance_dn2)), standard_errors=setting.standard_errors | errors
         )
 
     def _spread(self, per_colour_values: Array) -> Array:
@@ -184,9 +171,7 @@ class FrameSet:
         to_e_per_s = self._spread(1 / (setting.gain * self.dark.time_s))
         measured = (self.dark.mean_dn - offset_dn) * to_e_per_s
         smooth = smooth_part(measured, self.example.cfa)
-        noise = (
-            self._spread(setting.read_variance_dn2) * to_e_per_s**2 + np.maximum(smooth, 0) / self.dark.time_s
-        )
+        noise = self._spread(setting.read_variance_dn2) * to_e_per_s**2 + np.maximum(smooth, 0) / self.dark.time_s
         pattern = separate_pattern(measured - smooth, noise * np.float32(self.dark.noise_share))
         if self.dark.frames[0].is_cut:
             # The mean of noise that is cut off at black is not dark current.
@@ -212,9 +197,7 @@ class FrameSet:
         setting, maps = self._noise(points, missing, notes), SensorMaps()
         if self.bias.frames or self.dark.frames:
             setting = replace(
-                setting,
-                black_dn=per_colour(black_dn),
-                declared_black_dn=per_colour(self.example.colour_black_dn),
+                setting, black_dn=per_colour(black_dn), declared_black_dn=per_colour(self.example.colour_black_dn)
             )
         if self.saturation_dn:
             setting = replace(setting, saturation_dn=per_colour(np.fmin(self.limit_dn, self.example.clip_dn)))
@@ -232,31 +215,22 @@ class FrameSet:
             if self.dark.time_s >= 1 or (
                 len(self.bias.frames) > 1 and setting.dark_current_e_per_s * self.dark.time_s > 1
             ):
-                maps = replace(
-                    maps, dark_current_e_per_s=current, dark_current_sigma_e_per_s=pattern.residual_sigma
-                )
+                maps = replace(maps, dark_current_e_per_s=current, dark_current_sigma_e_per_s=pattern.residual_sigma)
                 unlit_dn = unlit_dn + current * self._spread(setting.gain * np.mean(self.flat.times_s or 0))
             error = (
                 pattern.residual_sigma / np.sqrt(current.size)
                 + np.mean(setting.standard_errors["black_dn"] / setting.gain) / self.dark.time_s
             )
-            setting = replace(
-                setting, standard_errors=setting.standard_errors | {"dark_current_e_per_s": float(error)}
-            )
+            setting = replace(setting, standard_errors=setting.standard_errors | {"dark_current_e_per_s": float(error)})
         if len(self.flat.times_s) > 1 and "gain_dn_per_e" not in missing:
             pattern = self.gain_pattern(setting, unlit_dn)
             dead = np.abs(pattern.deviation) > _DEAD_GAIN
             setting = replace(
-                setting,
-                prnu=pattern.sigma,
-                standard_errors=setting.standard_errors | {"prnu": pattern.sigma_error},
+                setting, prnu=pattern.sigma, standard_errors=setting.standard_errors | {"prnu": pattern.sigma_error}
             )
             hot = dead if maps.hot is None else maps.hot | dead
             maps = replace(
-                maps,
-                gain=np.where(dead, 1, 1 + pattern.deviation),
-                gain_sigma=pattern.residual_sigma,
-                hot=hot,
+                maps, gain=np.where(dead, 1, 1 + pattern.deviation), gain_sigma=pattern.residual_sigma, hot=hot
             )
         absent = {
             "black_dn": setting.black_dn,
@@ -264,6 +238,4 @@ class FrameSet:
             "prnu": maps.gain,
             "dark_current_e_per_s": maps.dark_current_e_per_s,
         }
-        return Measured(
-            setting, maps, points, missing + [key for key, value in absent.items() if value is None], notes
-        )
+        return Measured(setting, maps, points, missing + [key for key, value in absent.items() if value is None], notes)

@@ -23,14 +23,10 @@ def _trend(plane: Array) -> Array:
     for length, count in zip(plane.shape, coarse.shape, strict=True):
         degree = min(_TREND_DEGREE, (count - 1) // 4)
         fitted.append(
-            np.linalg.pinv(
-                np.polynomial.legendre.legvander((np.arange(count) + 0.5) * side / length * 2 - 1, degree)
-            )
+            np.linalg.pinv(np.polynomial.legendre.legvander((np.arange(count) + 0.5) * side / length * 2 - 1, degree))
         )
         spread.append(
-            np.polynomial.legendre.legvander((np.arange(length) + 0.5) / length * 2 - 1, degree).astype(
-                np.float32
-            )
+            np.polynomial.legendre.legvander((np.arange(length) + 0.5) / length * 2 - 1, degree).astype(np.float32)
         )
     return np.asarray(spread[0] @ (fitted[0] @ coarse @ fitted[1].T).astype(np.float32) @ spread[1].T)
 
@@ -75,9 +71,5 @@ def separate_pattern(measured: Array, noise_variance: Array | float) -> Pattern:
     error = np.sqrt(variance + total * np.sqrt(2 / measured.size)) - np.sqrt(variance)
     deviation = np.where(is_defect, measured, share * measured).astype(np.float32)
     return Pattern(
-        deviation,
-        float(np.sqrt(variance)),
-        float(error),
-        float(np.sqrt(variance * (1 - np.mean(share)))),
-        is_defect,
+        deviation, float(np.sqrt(variance)), float(error), float(np.sqrt(variance * (1 - np.mean(share)))), is_defect
     )

@@ -28,9 +28,7 @@ def _pixel_noise(plane: Array) -> float:
 
 def check_unlit(frame: Frame, kind: str) -> None:
     """`kind` is ``bias`` or ``dark``. A dark frame may glow; neither may show a scene."""
-    for plane, black_dn, range_dn in zip(
-        colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True
-    ):
+    for plane, black_dn, range_dn in zip(colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True):
         level_dn, noise_dn = float(np.median(plane)) - black_dn, _pixel_noise(plane)
         coarse = block_mean(plane, min(8, *plane.shape))
         contrast_dn = float(np.ptp(np.quantile(coarse, [0.03, 0.97])))
@@ -39,13 +37,11 @@ def check_unlit(frame: Frame, kind: str) -> None:
             allowed_dn = max(0.003 * range_dn, 3 * noise_dn) if black_dn else 0.13 * range_dn
             is_lit = level_dn > allowed_dn or contrast_dn > 2 * noise_dn + 1e-3 * range_dn
         else:
-            is_lit = (
-                level_dn > (0.06 if black_dn else 0.19) * range_dn
-                or contrast_dn > 6 * noise_dn + 0.01 * range_dn
-            )
+            is_lit = level_dn > (0.06 if black_dn else 0.19) * range_dn or contrast_dn > 6 * noise_dn + 0.01 * range_dn
         if is_lit:
             raise InputError(
-                f"{frame.name}: this {kind} frame is lit (its median is {level_dn:.1f} DN above black, and it varies by "
+                f"{frame.name}: this {kind} frame is lit (its median is {level_dn:.1f} DN above black, and it varies "
+                "by "
                 f"{contrast_dn:.1f} DN). Shoot it with the lens capped, or give the true black level with --black."
             )
 
@@ -62,25 +58,23 @@ def check_flat(frame: Frame, black_dn: Array, saturation_dn: Array) -> None:
         )
         if max(clipped, piled) > _MOST_CLIPPED:
             raise InputError(
-                f"{frame.name}: this flat is clipped in {max(clipped, piled):.1%} of its samples. Expose it less, or leave it out."
+                f"{frame.name}: this flat is clipped in {max(clipped, piled):.1%} of its samples. "
+                "Expose it less, or leave it out."
             )
         levels_dn.append(level_dn / max(_DIMMEST_FLAT * frame.range_dn[colour], 2 * _pixel_noise(plane)))
     if max(levels_dn) < 1:
         raise InputError(
-            f"{frame.name}: this flat is black, or not even. Shoot an even, defocused surface at about half of full scale."
+            f"{frame.name}: this flat is black, or not even. Shoot an even, defocused surface at about half of full "
+            "scale."
         )
 
 
 def saturation_limit_dn(frame: Frame) -> Array:
     """Granados et al. 2010, Sec. 6: the mean less three standard deviations, of each colour that is saturated."""
     limits = []
-    for plane, black_dn, range_dn in zip(
-        colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True
-    ):
+    for plane, black_dn, range_dn in zip(colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True):
         centre = float(np.median(plane))
-        core = plane[
-            np.abs(plane - centre) <= 6 * robust_sigma(plane) + (1 if frame.pixels.dtype.kind == "u" else 0)
-        ]
+        core = plane[np.abs(plane - centre) <= 6 * robust_sigma(plane) + (1 if frame.pixels.dtype.kind == "u" else 0)]
         height_dn, spread_dn = centre - black_dn, float(core.std(dtype=float))
         fills_its_bits = 2 ** np.ceil(np.log2(centre + 1)) < 1.15 * centre
         is_high = height_dn > 0.5 * range_dn or (fills_its_bits and not frame.is_raw and centre > 200)

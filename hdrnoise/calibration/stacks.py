@@ -112,9 +112,7 @@ class UnlitStack:
         return float(np.sum(np.square(self.weights)) / sum(self.weights) ** 2)
 
 
-def pair_points(
-    first: list[tuple[int, Array]], second: list[tuple[int, Array]], iso: float
-) -> TransferPoints:
+def pair_points(first: list[tuple[int, Array]], second: list[tuple[int, Array]], iso: float) -> TransferPoints:
     """Granados' Eq. 16, block by block, so that drift and vignetting cancel along with the fixed pattern."""
     rows = []
     for (colour, one), (_, other) in zip(first, second, strict=True):
@@ -125,13 +123,7 @@ def pair_points(
         for part in np.array_split(np.argsort(signal_dn), min(_LEVELS_A_PAIR, len(signal_dn))):
             part = part[variance[part] <= 2 * np.median(variance[part])]
             rows.append(
-                (
-                    iso,
-                    colour,
-                    signal_dn[part].mean(),
-                    variance[part].mean(),
-                    len(part) * (one.shape[1] - 1) / 1.5,
-                )
+                (iso, colour, signal_dn[part].mean(), variance[part].mean(), len(part) * (one.shape[1] - 1) / 1.5)
             )
     iso_column, colours, *rest = np.array(rows).T
     return TransferPoints(iso_column, colours.astype(int), *rest)

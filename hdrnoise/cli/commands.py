@@ -34,11 +34,7 @@ def _parameter(option: "Option", arguments: str) -> click.Parameter:
     if not kind.metavar:
         return click.Option(flags, is_flag=True, help=option.description)
     return click.Option(
-        flags,
-        metavar=kind.metavar,
-        multiple=kind.is_repeatable,
-        help=option.description,
-        shell_complete=complete,
+        flags, metavar=kind.metavar, multiple=kind.is_repeatable, help=option.description, shell_complete=complete
     )
 
 
@@ -62,7 +58,8 @@ def _execute(command: Command, config: str | None, values: dict[str, Any]) -> in
             sys.stdout.flush()
         except (OSError, AttributeError) as error:
             raise OutputError(
-                f"standard output: the JSON cannot be written ({getattr(error, 'strerror', 'it is closed')}). The files are complete."
+                f"standard output: the JSON cannot be written ({getattr(error, 'strerror', 'it is closed')}). "
+                "The files are complete."
             ) from None
     return int(outcome.has_failures)
 
@@ -104,9 +101,7 @@ class _Program(click.Group):
             callback=lambda config, **values: _execute(command, config, values),
             params=[*(_parameter(option, command.arguments) for option in declared.values()), config],
             help=command.summary
-            + (
-                f"\n\n{command.arguments.rstrip('.')}: {declared['inputs'].help}" if command.arguments else ""
-            ),
+            + (f"\n\n{command.arguments.rstrip('.')}: {declared['inputs'].help}" if command.arguments else ""),
             epilog=f"\b\nExample:\n  hdrnoise {command.name} {command.example}",
         )
 

@@ -31,9 +31,7 @@ def run(arguments: list[str]) -> int:
         error.show()
         return error.exit_code
     except click.UsageError as error:
-        print_error(
-            f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'hdrnoise'} --help`."
-        )
+        print_error(f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'hdrnoise'} --help`.")
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         print_error("interrupted; no output was changed by the unfinished work.")
@@ -42,18 +40,18 @@ def run(arguments: list[str]) -> int:
         print_error(str(error))
         return error.exit_status
     except MemoryError:
-        print_error(
-            "there is not enough memory for these files. Use fewer frames or --jobs, or a larger machine."
-        )
+        print_error("there is not enough memory for these files. Use fewer frames or --jobs, or a larger machine.")
     except OSError as error:
         print_error(
-            f"{error.filename or 'the system'}: {error.strerror or error}. Check the name, the permissions and the free space."
+            f"{error.filename or 'the system'}: {error.strerror or error}. "
+            "Check the name, the permissions and the free space."
         )
     except Exception as error:
         if os.environ.get("HDRNOISE_DEBUG"):
             raise
         print_error(
-            f"an internal fault stopped the run ({type(error).__name__}: {error}). Set HDRNOISE_DEBUG=1 to see where, and report it."
+            f"an internal fault stopped the run ({type(error).__name__}: {error}). "
+            "Set HDRNOISE_DEBUG=1 to see where, and report it."
         )
     return 1
 

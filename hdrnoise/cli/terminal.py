@@ -25,8 +25,7 @@ def _layout(table: Table) -> str:
     rows = [[printable(cell) for cell in row] for row in (table.headings, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
-        "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
+        "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
     ]
     return "\n".join([printable(table.title), *lines])
 
@@ -48,9 +47,7 @@ class TerminalJournal(Journal):
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
             columns = ("{task.description:24}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-            self._progress = Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            self._progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
             self._progress.start()
         return self
 
@@ -62,7 +59,8 @@ class TerminalJournal(Journal):
     def _note_compilation(self) -> None:
         if not self._quiet and self._compiling.acquire(blocking=False):
             _print(
-                "hdrnoise: compiling for this processor; this takes some seconds, and happens once for each kind of work"
+                "hdrnoise: compiling for this processor; this takes some seconds, and happens once for each kind of "
+                "work"
             )
 
     def show_warning(self, message: str) -> None:

@@ -38,10 +38,7 @@ def _forward(x: Array, step: int, out: Array, count: int) -> None:
             x0 - x7, x1 - x6, x2 - x5, x3 - x4
         )
         out[at], out[at + 4 * _RUN] = _C4 * (s0 + s3 + s1 + s2), _C4 * (s0 + s3 - s1 - s2)
-        out[at + 2 * _RUN], out[at + 6 * _RUN] = (
-            _C2 * (s0 - s3) + _C6 * (s1 - s2),
-            _C6 * (s0 - s3) - _C2 * (s1 - s2),
-        )
+        out[at + 2 * _RUN], out[at + 6 * _RUN] = (_C2 * (s0 - s3) + _C6 * (s1 - s2), _C6 * (s0 - s3) - _C2 * (s1 - s2))
 
 
 @kernel
@@ -72,9 +69,7 @@ def _inverse(c: Array, weight: Array, out: Array, count: int) -> None:
 def _gather(runs: Array, step: int, out: Array, count: int) -> None:
     """Adds up what the eight overlapping blocks say of each column."""
     for at in range(count):
-        left = (
-            runs[at + SIDE] + runs[at + SIDE + step] + runs[at + SIDE + 2 * step] + runs[at + SIDE + 3 * step]
-        )
+        left = runs[at + SIDE] + runs[at + SIDE + step] + runs[at + SIDE + 2 * step] + runs[at + SIDE + 3 * step]
         out[at] = (
             left
             + runs[at + SIDE + 4 * step]
@@ -93,13 +88,7 @@ def _analyse(rows: Array, columns: Array, coefficients: Array, count: int) -> No
 
 @kernel
 def _shrink(
-    coefficients: Array,
-    guide: Array,
-    is_wiener: bool,
-    variance: Array,
-    spectrum: Array,
-    weight: Array,
-    count: int,
+    coefficients: Array, guide: Array, is_wiener: bool, variance: Array, spectrum: Array, weight: Array, count: int
 ) -> None:
     """A block that keeps less noise gets more weight."""
     for at in range(count):
@@ -133,14 +122,10 @@ def _filter_strip(
     total: Array,
     weights: Array,
 ) -> None:
-    """The arrays are flat strips with a stride of _RUN. `count` is _BLOCKS, which a constant would unroll and not vectorise."""
+    """Flat strips with a stride of _RUN. `count` is passed in, since a constant would unroll and not vectorise."""
     coefficients, guide = np.zeros(SIDE * SIDE * _RUN, np.float32), np.zeros(SIDE * SIDE * _RUN, np.float32)
     columns, spread = np.zeros(SIDE * _RUN, np.float32), np.zeros((SIDE + 1) * _RUN, np.float32)
-    weight, ones, covered = (
-        np.zeros(_RUN + SIDE, np.float32),
-        np.ones(_RUN, np.float32),
-        np.zeros(_RUN, np.float32),
-    )
+    weight, ones, covered = (np.zeros(_RUN + SIDE, np.float32), np.ones(_RUN, np.float32), np.zeros(_RUN, np.float32))
     samples, width = np.zeros(SIDE * _RUN, np.float32), count + _RUN - _BLOCKS
     for row in range(0, noisy.size // _RUN - SIDE + 1, row_step):
         start = row * _RUN
@@ -178,9 +163,7 @@ def shrink(noisy: Array, pilot: Array | None, variance: Array, spectrum: Array, 
                 strip[: len(part), : part.shape[1]] = part
         sums[:] = 0
         flat, count = strips.reshape(3, -1), min(_BLOCKS, width - SIDE + 1 - left)
-        _filter_strip(
-            flat[0], flat[1], pilot is not None, flat[2], shares, row_step, count, *sums.reshape(2, -1)
-        )
+        _filter_strip(flat[0], flat[1], pilot is not None, flat[2], shares, row_step, count, *sums.reshape(2, -1))
         total[:, left : left + _RUN] += sums[0]
         weights[:, left : left + _RUN] += sums[1]
-    return np.divide(total[:, :width], weights[:, :width], out=noisy.copy(), where=weights[:, :width] > 0)
+    return np.asarray(np.divide(total[:, :width], weights[:, :width], out=noisy.copy(), where=weights[:, :width] > 0))

@@ -42,18 +42,11 @@ def _site_views(image: Array, cfa: Cfa) -> list[Array]:
 
 class _Denoising:
     def __init__(self, radiance: Radiance, method: str, strength: float) -> None:
-        self._radiance, self._method, self._strength, self._cfa = (
-            radiance,
-            DENOISERS[method],
-            strength,
-            radiance.cfa,
-        )
+        self._radiance, self._method, self._strength, self._cfa = (radiance, DENOISERS[method], strength, radiance.cfa)
 
         def of_colour(image: Array, colour: int) -> list[Array]:
             planes = zip(self._cfa.sites.flat, _site_views(image, self._cfa), strict=True)
-            return [plane for own, plane in planes if own == colour and plane.size] or [
-                image.reshape(len(image), -1)
-            ]
+            return [plane for own, plane in planes if own == colour and plane.size] or [image.reshape(len(image), -1)]
 
         def stabiliser(colour: int) -> Stabiliser:
             if radiance.sigma is None:
@@ -70,9 +63,7 @@ class _Denoising:
         if not len(corners):
             return None
         planes = zip(self._stabilisers, _site_views(radiance.value, self._cfa), strict=True)
-        blocks = np.array(
-            [stabiliser.forward(windows(plane, corners, SIDE))[0] for stabiliser, plane in planes]
-        )
+        blocks = np.array([stabiliser.forward(windows(plane, corners, SIDE))[0] for stabiliser, plane in planes])
         return noise_spectra(layouts.rotated(blocks, layouts.rotation(self._cfa)), radiance.sigma is not None)
 
     def _cut(self, image: Array, rows: slice, columns: slice) -> list[Array]:
@@ -109,9 +100,7 @@ class _Denoising:
         scale = max(self._strength, 1) ** 2 * (1 if self._spectra is None else max(self._spectra.mean(), 1))
         _keep_outliers(noisy.reshape(-1), (variance * np.float32(scale)).reshape(-1), clean.reshape(-1))
         results, removed = [], []
-        for own, plane, original in zip(
-            self._stabilisers, layouts.site_planes(clean, cfa), linear, strict=True
-        ):
+        for own, plane, original in zip(self._stabilisers, layouts.site_planes(clean, cfa), linear, strict=True):
             result, sigma = own.inverse(plane)
             error = np.clip((original - result) / sigma, -_LARGEST_ERROR, _LARGEST_ERROR)
             # The transform bends, so the mean of noise in it is not the mean in linear light. This puts that back.
@@ -138,9 +127,7 @@ def _regional_mean(plane: Array, block: int) -> Array:
     return np.asarray(down @ coarse @ across.T)
 
 
-def denoise(
-    radiance: Radiance, method: str, strength: float = 1.0, residual: Array | None = None
-) -> Radiance:
+def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Array | None = None) -> Radiance:
     """The result has no sigma, since its error is no longer known. `residual` receives what was removed, in sigmas."""
     denoising = _Denoising(radiance, method, strength)
     value = np.empty_like(radiance.value, dtype=np.float32)
@@ -155,9 +142,7 @@ def denoise(
             as_channels(residual)[area] = removed
 
     height, width = radiance.size
-    parallel_map(
-        run, [(rows, columns) for rows in spans(height, _TILE_PX) for columns in spans(width, _TILE_PX)]
-    )
+    parallel_map(run, [(rows, columns) for rows in spans(height, _TILE_PX) for columns in spans(width, _TILE_PX)])
     return replace(radiance, value=value, sigma=None)
 
 
@@ -172,7 +157,5 @@ def without_bad_values(radiance: Radiance) -> tuple[Radiance, int]:
         for plane in _site_views(mended, radiance.cfa):
             sound = np.isfinite(plane)
             plane[~sound] = 0
-            plane[~sound] = (box_mean(plane, 1) / np.maximum(box_mean(sound.astype(np.float32), 1), 1e-6))[
-                ~sound
-            ]
+            plane[~sound] = (box_mean(plane, 1) / np.maximum(box_mean(sound.astype(np.float32), 1), 1e-6))[~sound]
     return replace(radiance, **images), int(as_channels(is_bad).any(axis=2).sum())

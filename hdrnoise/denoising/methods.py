@@ -75,15 +75,14 @@ def sliding_dct(tile: Tile) -> Array:
         for plane, spectrum in zip(planes, spectra, strict=True)
     ]
     if tile.cfa.is_mosaic:
-        # The first pass settles the colours. Without them the mosaic is one picture, with finer blocks and all its detail.
+        # The first pass settles the colours. Without them the mosaic is one picture, with finer blocks and all its
+        # detail.
         pilot = tile.restored(np.array(pilots))
         offsets = layouts.colour_offsets(pilot, tile.cfa, _NARROW_BOXES)
         grey = dct.shrink(tile.samples - offsets, pilot - offsets, _block_variance(tile.variance), white)
         return np.asarray(grey + offsets)
     passes = zip(planes, pilots, spectra, strict=True)
-    return tile.restored(
-        np.array([dct.shrink(plane, pilot, variance, spectrum) for plane, pilot, spectrum in passes])
-    )
+    return tile.restored(np.array([dct.shrink(plane, pilot, variance, spectrum) for plane, pilot, spectrum in passes]))
 
 
 def _on_whitened_planes(tile: Tile, solve: Callable[[Array, Array], Array]) -> Array:
@@ -96,10 +95,7 @@ def _on_whitened_planes(tile: Tile, solve: Callable[[Array, Array], Array]) -> A
 @denoiser("tv")
 def total_variation(tile: Tile) -> Array:
     return _on_whitened_planes(
-        tile,
-        lambda planes, variance: variational.total_variation(
-            planes, variance, _TV_WEIGHT * len(planes) ** 0.5
-        ),
+        tile, lambda planes, variance: variational.total_variation(planes, variance, _TV_WEIGHT * len(planes) ** 0.5)
     )
 
 
@@ -107,9 +103,7 @@ def total_variation(tile: Tile) -> Array:
 def gaussian_field(tile: Tile) -> Array:
     def solve(planes: Array, variance: Array) -> Array:
         # A scene varies in proportion to its brightness, so in sigmas the bright parts are far from smooth.
-        variance = variance / (
-            1 + np.square(box_mean(planes[0], 1) / np.float32(_GMRF_KNEE * len(planes) ** 0.5)) ** 2
-        )
+        variance = variance / (1 + np.square(box_mean(planes[0], 1) / np.float32(_GMRF_KNEE * len(planes) ** 0.5)) ** 2)
         # The differences between colours are smoother than their sum.
         parts = ((planes[:1], _GMRF_WEIGHT), (planes[1:], _GMRF_WEIGHT * _DIFFERENCE_EMPHASIS**2))
         return np.concatenate(
@@ -124,8 +118,6 @@ def sigma_bilateral(tile: Tile) -> Array:
     factor = np.float32(_RANGE_SIGMAS**2 * (1 if tile.spectra is None else tile.spectra.mean()))
     planes, variances = (layouts.site_planes(image, tile.cfa) for image in (tile.samples, tile.variance))
     return layouts.from_site_planes(
-        np.array(
-            [bilateral(plane, variance * factor) for plane, variance in zip(planes, variances, strict=True)]
-        ),
+        np.array([bilateral(plane, variance * factor) for plane, variance in zip(planes, variances, strict=True)]),
         tile.cfa,
     )

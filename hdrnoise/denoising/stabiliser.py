@@ -25,9 +25,7 @@ def _through_table(
     """`table` is (entries, 3): where each piece starts, its value there, and its slope."""
     pieces = np.empty(values.size, np.uint32)
     for at in range(values.size):
-        pieces[at] = np.uint32(
-            min(max((asinh(values[at] * per_knee) - first) * per_step, ZERO), f32(_ENTRIES - 2))
-        )
+        pieces[at] = np.uint32(min(max((asinh(values[at] * per_knee) - first) * per_step, ZERO), f32(_ENTRIES - 2)))
     for at in range(values.size):
         piece = pieces[at]
         slope[at] = table[piece, 2]
@@ -85,7 +83,7 @@ class Stabiliser:
             0, np.cumsum(np.diff(knots) / np.maximum(noise, np.maximum(np.abs(middles) / _HIGHEST_SNR, knee)))
         )
         stable -= np.interp(0, knots, stable)
-        back = np.linspace(*np.arcsinh(stable[[0, -1]] / 30), _ENTRIES)
+        back = np.linspace(np.arcsinh(stable[0] / 30), np.arcsinh(stable[-1] / 30), _ENTRIES)
         return cls(
             _Curve.through(knee, places, stable),
             _Curve.through(30.0, back, np.interp(30 * np.sinh(back), stable, knots)),
@@ -96,8 +94,7 @@ class Stabiliser:
         """From planes of one colour and their stated sigma."""
         step = sum(plane.size for plane in values) // _SAMPLES + 1
         value, sigma = (
-            np.concatenate([plane[::step].ravel() for plane in planes]).astype(float)
-            for planes in (values, sigmas)
+            np.concatenate([plane[::step].ravel() for plane in planes]).astype(float) for planes in (values, sigmas)
         )
         knee = max(float(np.quantile(sigma, 0.02)), 1e-9 * float(np.abs(value).max()), 1e-20)
         group = np.floor(np.arcsinh(np.maximum(value, 0) / knee) * _BINS_A_UNIT).astype(int)
@@ -112,8 +109,7 @@ class Stabiliser:
         """With σ measured in the flattest parts of the planes themselves."""
         lowest, highest = _extremes(values)
         level, variance, _ = (
-            np.concatenate(column)
-            for column in zip(*(flat_window_points(plane) for plane in values), strict=True)
+            np.concatenate(column) for column in zip(*(flat_window_points(plane) for plane in values), strict=True)
         )
         if not level.size:
             return cls.from_points(np.zeros(1), np.zeros(1), lowest, highest)
@@ -122,9 +118,7 @@ class Stabiliser:
         # Texture only adds, so a quieter level nearby is the better witness.
         slack = np.maximum(level[:, None] / np.maximum(level, np.sqrt(variance) + 1e-30), 1) ** 1.5
         nearby = np.abs(np.arange(len(level))[:, None] - np.arange(len(level))) <= max(len(level) // 12, 1)
-        variance = np.minimum(
-            variance, 1.2 * np.nanmedian(np.where(nearby, variance * slack, np.nan), axis=1)
-        )
+        variance = np.minimum(variance, 1.2 * np.nanmedian(np.where(nearby, variance * slack, np.nan), axis=1))
         return cls.from_points(level, np.sqrt(variance), lowest, highest)
 
 

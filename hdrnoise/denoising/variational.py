@@ -38,20 +38,13 @@ def _solve(noisy: Array, precision: Array, radius: float, softness: float, resul
                 scale[at] = min(radius / np.sqrt(scale[at] + TINY), ONE)
             for plane in range(planes):
                 p, q, q_above = across[plane, row], down[plane, row + 1], down[plane, row]
-                u, y, next_u, weight = (
-                    result[plane, row],
-                    noisy[plane, row],
-                    ahead[plane, row],
-                    precision[row],
-                )
+                u, y, next_u, weight = (result[plane, row], noisy[plane, row], ahead[plane, row], precision[row])
                 for at in range(width):
                     p[at + 1] *= scale[at]
                     q[at] *= scale[at]
                 for at in range(width):
                     pull = primal * weight[at]
-                    new = (u[at] + primal * (p[at + 1] - p[at] + q[at] - q_above[at]) + pull * y[at]) / (
-                        ONE + pull
-                    )
+                    new = (u[at] + primal * (p[at + 1] - p[at] + q[at] - q_above[at]) + pull * y[at]) / (ONE + pull)
                     next_u[at], u[at] = new + carry * (new - u[at]), new
         primal, dual = primal * carry, dual / carry
 

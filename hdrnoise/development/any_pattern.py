@@ -36,9 +36,7 @@ def _filters(cfa: Cfa, direction: tuple[int, int]) -> Array:
         smooth_covariance(np.linalg.norm(places[:, None] - places, axis=-1), length)
         for places, length in ((stretched, _BRIGHTNESS_LENGTH_PX), (offsets, _COLOUR_LENGTH_PX))
     )
-    rows, columns = (
-        axis[..., None, None] + offsets[:, side] for side, axis in enumerate(np.mgrid[:period, :period])
-    )
+    rows, columns = (axis[..., None, None] + offsets[:, side] for side, axis in enumerate(np.mgrid[:period, :period]))
     sampled = cfa.sites[rows % period, columns % period].repeat(cfa.count, axis=2)
     wanted, centre = np.arange(cfa.count), len(offsets) // 2
     covariance = brightness + _COLOUR_SHARE * colour * (sampled[..., None] == sampled[..., None, :])
@@ -60,9 +58,7 @@ def _filter(mosaic: Array, weights: Array, total: Array, out: Array) -> None:
                     for at in range(run):
                         left = w[at] * x[at] + w[at + _RUN] * x[at + 1] + w[at + 2 * _RUN] * x[at + 2]
                         right = (
-                            w[at + 4 * _RUN] * x[at + 4]
-                            + w[at + 5 * _RUN] * x[at + 5]
-                            + w[at + 6 * _RUN] * x[at + 6]
+                            w[at + 4 * _RUN] * x[at + 4] + w[at + 5 * _RUN] * x[at + 5] + w[at + 6 * _RUN] * x[at + 6]
                         )
                         total[at] += left + w[at + 3 * _RUN] * x[at + 3] + right
                 target = out[colour, row * STRIDE + _RADIUS :][:STRIDE]
@@ -87,15 +83,11 @@ def _gradient(candidate: Array, step: int, length: float, out: Array) -> None:
             )
             for at in range(count):
                 offset = own[at] - middle[at]
-                result[at] += (
-                    abs(first[at] - before[at] - offset) + abs(last[at] - after[at] - offset)
-                ) / length
+                result[at] += (abs(first[at] - before[at] - offset) + abs(last[at] - after[at] - offset)) / length
 
 
 @kernel
-def _accumulate(
-    candidate: Array, gradient: Array, is_first: bool, out: Array, total: Array, squares: Array
-) -> None:
+def _accumulate(candidate: Array, gradient: Array, is_first: bool, out: Array, total: Array, squares: Array) -> None:
     kept = ZERO if is_first else ONE
     for at in range(SIZE):
         inverse = ONE / (gradient[at] + FLAT)
@@ -127,9 +119,7 @@ class AnyPatternInterpolator:
             for direction in _DIRECTIONS
         ]
 
-    def __call__(
-        self, mosaic: Array, scratch: Array, out: Array, anisotropy: Array, roughness: Array
-    ) -> None:
+    def __call__(self, mosaic: Array, scratch: Array, out: Array, anisotropy: Array, roughness: Array) -> None:
         candidate, (gradient, spare) = scratch[:-2], scratch[-2:]
         for index, ((down, across), weights) in enumerate(zip(_DIRECTIONS, self._weights, strict=True)):
             _filter(mosaic, weights, spare, candidate)

@@ -79,9 +79,7 @@ class Balancer:
         value = as_rows(radiance.value[rows]) * factors
         if self._mend_highlights and radiance.clipped is not None and radiance.clipped[rows].any():
             clipped = as_channels(radiance.clipped[rows])
-            clipped = as_rows(
-                np.ascontiguousarray(np.broadcast_to(clipped, (*clipped.shape[:2], cfa.channels)))
-            )
+            clipped = as_rows(np.ascontiguousarray(np.broadcast_to(clipped, (*clipped.shape[:2], cfa.channels))))
             radius = _HIGHLIGHT_RADIUS_PX if cfa.is_mosaic else 0
             _raise_clipped(value.copy(), clipped.copy(), self._colour, cfa.count, cfa.channels, radius, value)
         return value, None if radiance.sigma is None else as_rows(radiance.sigma[rows]) * factors

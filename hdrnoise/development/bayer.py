@@ -40,9 +40,7 @@ def _directional_differences(
 
 
 @kernel
-def _blend(
-    across: Array, down: Array, share: Array, roughness: Array, blended: Array, anisotropy: Array
-) -> None:
+def _blend(across: Array, down: Array, share: Array, roughness: Array, blended: Array, anisotropy: Array) -> None:
     """`share` and `roughness` arrive holding the summed gradients across and down."""
     for at in range(SIZE):
         along_row, along_column = share[at] + FLAT, roughness[at] + FLAT
@@ -67,10 +65,7 @@ def _four(plane: Array, at: int, down: int, across: int) -> Any:
 def _follow_green(difference: Array, share: Array, colour: Array, green: Array, out: Array) -> None:
     for index in range(_COUNT):
         at = index + _START
-        by_row, by_column = (
-            difference[at - 1] + difference[at + 1],
-            difference[at - STRIDE] + difference[at + STRIDE],
-        )
+        by_row, by_column = (difference[at - 1] + difference[at + 1], difference[at - STRIDE] + difference[at + STRIDE])
         between, own = HALF * (by_column + share[at] * (by_row - by_column)), difference[at]
         out[at] = green[at] - (between if colour[at] == _GREEN else own)
 
@@ -100,9 +95,7 @@ class BayerInterpolator:
     def __init__(self, cfa: Cfa) -> None:
         self._colour = cfa.colour_map(ROWS, STRIDE).ravel()
 
-    def __call__(
-        self, mosaic: Array, scratch: Array, out: Array, anisotropy: Array, roughness: Array
-    ) -> None:
+    def __call__(self, mosaic: Array, scratch: Array, out: Array, anisotropy: Array, roughness: Array) -> None:
         across, down, share, blended, spare = scratch
         _directional_differences(mosaic, self._colour, across, down, share, roughness)
         window_sum(share, spare)

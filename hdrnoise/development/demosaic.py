@@ -55,10 +55,7 @@ def _expand(planes: Array, bound: Array, per_knee: float, stretch: Array) -> Non
         for at in range(INNER_ROWS * STRIDE):
             grown = exp(min(max(plane[at], f32(-40)), f32(40)))
             shrunk = ONE / grown
-            plane[at], slope[at] = (
-                max(HALF * (grown - shrunk), lowest[at] * per_knee),
-                HALF * (grown + shrunk),
-            )
+            plane[at], slope[at] = (max(HALF * (grown - shrunk), lowest[at] * per_knee), HALF * (grown + shrunk))
 
 
 @kernel
@@ -104,9 +101,7 @@ class Demosaicer:
 
     def _interpolated(self, tile: Array) -> Array:
         out = self._planes(self._cfa.count)
-        self._interpolator(
-            tile.ravel(), self._planes(self._interpolator.scratch_planes), out, *self._planes(2)
-        )
+        self._interpolator(tile.ravel(), self._planes(self._interpolator.scratch_planes), out, *self._planes(2))
         return out.reshape(-1, ROWS, STRIDE)
 
     def band(self, value: Array, sigma: Array | None, rows: Array) -> list[Array]:
@@ -117,9 +112,7 @@ class Demosaicer:
             self._local.work = [
                 self._planes(count) for count in (6, self._interpolator.scratch_planes, colours, colours)
             ]
-            self._local.out = np.empty(
-                (2, len(self._matrix), INNER_ROWS, len(lefts) * INNER_COLUMNS), np.float32
-            )
+            self._local.out = np.empty((2, len(self._matrix), INNER_ROWS, len(lefts) * INNER_COLUMNS), np.float32)
             self._local.columns = pattern_indices(-MARGIN, lefts[-1] + STRIDE, width, self._cfa.period_px)
         (linear, compressed, anisotropy, roughness, bound, spare), scratch, planes, stretch = self._local.work
         out = self._local.out
@@ -136,7 +129,5 @@ class Demosaicer:
             if sigma is not None:
                 tiles.load(sigma, rows, columns, spare)
                 _compressed_variance(linear, self._per_knee, spare)
-                demosaic_noise.propagate(
-                    spare, *self._noise, anisotropy, stretch, self._matrix, scratch, left, out[1]
-                )
+                demosaic_noise.propagate(spare, *self._noise, anisotropy, stretch, self._matrix, scratch, left, out[1])
         return list(out[: 1 if sigma is None else 2])

@@ -26,8 +26,7 @@ def _covariances(cfa: Cfa, interpolate: Callable[[Array], Array], background: Ar
     result = np.zeros((period, period, cfa.count, cfa.count, cfa.count))
     every_site, baseline = list(np.ndindex(period, period)), interpolate(background)
     corners = [
-        tuple(MARGIN + 2 * _CELL_PX * side for side in divmod(number, across))
-        for number in range(_CELLS_A_PROBE)
+        tuple(MARGIN + 2 * _CELL_PX * side for side in divmod(number, across)) for number in range(_CELLS_A_PROBE)
     ]
     for first in range(0, len(every_site), _CELLS_A_PROBE):
         impulses, probe = list(zip(every_site[first:], corners, strict=False)), background.copy()
@@ -43,18 +42,14 @@ def _covariances(cfa: Cfa, interpolate: Callable[[Array], Array], background: Ar
 
 def _along_rows(table: Array) -> Array:
     """From (period, period, ...) to (period, ..., INNER_COLUMNS)."""
-    return np.ascontiguousarray(
-        np.moveaxis(table[:, np.arange(INNER_COLUMNS) % len(table)], 1, -1), np.float32
-    )
+    return np.ascontiguousarray(np.moveaxis(table[:, np.arange(INNER_COLUMNS) % len(table)], 1, -1), np.float32)
 
 
 def covariance_tables(cfa: Cfa, interpolate: Callable[[Array], Array]) -> tuple[Array, Array]:
     """For a flat field, and what an edge adds to that."""
     stripes = np.sin(np.arange(max(ROWS, STRIDE), dtype=np.float32) * np.float32(1.1))
     flat = np.zeros((ROWS, STRIDE), np.float32)
-    edges = [
-        _covariances(cfa, interpolate, flat + lines) for lines in (stripes[:ROWS, None], stripes[:STRIDE])
-    ]
+    edges = [_covariances(cfa, interpolate, flat + lines) for lines in (stripes[:ROWS, None], stripes[:STRIDE])]
     smooth = _covariances(cfa, interpolate, flat)
     return _along_rows(smooth), _along_rows(np.mean(edges, axis=0) - smooth)
 
@@ -123,9 +118,7 @@ def propagate(
                         term[at] += (base[at] + edge[at] * extra[at]) * mean[at]
                 one, other = stretch[first, start:], stretch[second, start:]
                 for channel in range(out.shape[0]):
-                    factor = (
-                        matrix[channel, first] * matrix[channel, second] * (ONE if first == second else TWO)
-                    )
+                    factor = matrix[channel, first] * matrix[channel, second] * (ONE if first == second else TWO)
                     result = out[channel, row, left:]
                     for at in range(count):
                         result[at] += factor * term[at] * one[at] * other[at]

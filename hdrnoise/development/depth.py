@@ -23,6 +23,4 @@ def half_loses_nothing(radiance: Radiance) -> bool:
         return False
     step = 2 * (radiance.size[0] // (2 * _SAMPLED_ROWS)) + 1
     value, sigma = radiance.value[::step], radiance.sigma[::step]
-    return bool(
-        sigma.min() >= _LEAST_SIGMA and np.count_nonzero(value > _HIGHEST_SNR * sigma) <= 1e-4 * value.size
-    )
+    return bool(sigma.min() >= _LEAST_SIGMA and np.count_nonzero(value > _HIGHEST_SNR * sigma) <= 1e-4 * value.size)

@@ -42,9 +42,7 @@ class _Canvas:
 
     def __init__(self, radiance: Radiance, crop: str) -> None:
         rendering = radiance.rendering
-        chosen = {"auto": rendering.crop, "camera": rendering.crop or rendering.camera_crop, "off": None}[
-            crop
-        ]
+        chosen = {"auto": rendering.crop, "camera": rendering.crop or rendering.camera_crop, "off": None}[crop]
         self._top, self._left, self._height, self._width = chosen or (0, 0, *radiance.size)
         self._orientation = rendering.orientation
 
@@ -74,17 +72,11 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
     source = radiance if settings.with_sigma else replace(radiance, sigma=None)
     balancer = Balancer(source, gains, tiles.ROWS, mend_highlights=not keeps_sensor_colours)
     demosaicer = (
-        Demosaicer(cfa, compression_knee(radiance, gains), matrix, source.sigma is not None)
-        if cfa.is_mosaic
-        else None
+        Demosaicer(cfa, compression_knee(radiance, gains), matrix, source.sigma is not None) if cfa.is_mosaic else None
     )
     canvas, dtype = _Canvas(radiance, settings.crop), np.float16 if settings.as_half else np.float32
-    images = [
-        canvas.planes(len(matrix), dtype) for image in (source.value, source.sigma) if image is not None
-    ]
-    masks = {
-        name: canvas.planes(1, bool) for name in ("clipped", "moved") if getattr(radiance, name) is not None
-    }
+    images = [canvas.planes(len(matrix), dtype) for image in (source.value, source.sigma) if image is not None]
+    masks = {name: canvas.planes(1, bool) for name in ("clipped", "moved") if getattr(radiance, name) is not None}
 
     def develop_band(rows: slice) -> None:
         margin = tiles.MARGIN if cfa.is_mosaic else 0
@@ -92,9 +84,7 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         value, sigma = balancer.band(padded)
         if demosaicer is not None:
             wanted = pattern_indices(rows.start - margin, tiles.ROWS, height, cfa.period_px).astype(np.int64)
-            bands = demosaicer.band(
-                value, sigma, np.clip(wanted - padded.start, 0, len(value) - 1).astype(np.uint32)
-            )
+            bands = demosaicer.band(value, sigma, np.clip(wanted - padded.start, 0, len(value) - 1).astype(np.uint32))
         else:
             bands = _mixed(value, sigma, matrix.astype(np.float32), width)
         for image, band in zip(images, bands, strict=True):
@@ -123,8 +113,7 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         if is_colour_space
         else Rendering(radiance.rendering.xyz_to_camera, radiance.rendering.white_balance),
         units=replace(
-            radiance.units,
-            to_dn_per_s=None if to_dn_per_s is None else to_dn_per_s @ np.linalg.pinv(matrix * gains),
+            radiance.units, to_dn_per_s=None if to_dn_per_s is None else to_dn_per_s @ np.linalg.pinv(matrix * gains)
         ),
         other_channels={name: _upright(canvas, plane) for name, plane in radiance.other_channels.items()},
         other_attributes={

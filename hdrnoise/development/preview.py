@@ -35,16 +35,12 @@ def tone_mapped(radiance: Radiance, longest_side_px: int | None = None) -> Array
             .mean(axis=1, dtype=np.float32)
         )
         value = rows.reshape(height, width, step, -1).mean(axis=2)
-    to_srgb = (
-        SRGB.from_xyz() @ (radiance.primaries or SRGB).to_xyz() if value.shape[2] == 3 else np.ones((3, 1))
-    )
+    to_srgb = SRGB.from_xyz() @ (radiance.primaries or SRGB).to_xyz() if value.shape[2] == 3 else np.ones((3, 1))
     to_luminance = SRGB.to_xyz()[1].astype(np.float32)
 
     def colours(pixels: Array) -> Array:
         return np.asarray(
-            np.maximum(
-                to_srgb.astype(np.float32) @ pixels.reshape(-1, pixels.shape[2]).T.astype(np.float32), 0
-            )
+            np.maximum(to_srgb.astype(np.float32) @ pixels.reshape(-1, pixels.shape[2]).T.astype(np.float32), 0)
         )
 
     step = max(value.shape[:2]) // 400 + 1

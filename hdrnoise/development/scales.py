@@ -42,9 +42,7 @@ def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
             if rendering.xyz_to_camera is None
             else rendering.xyz_to_camera * (factors / green)[:, None],
             white_balance=per_colour(
-                np.array(rendering.white_balance or radiance.rendering.daylight_gains(len(factors)))
-                / factors
-                * green
+                np.array(rendering.white_balance or radiance.rendering.daylight_gains(len(factors))) / factors * green
             ),
         )
     units = replace(

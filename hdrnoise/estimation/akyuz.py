@@ -17,9 +17,7 @@ def exclusion(codes: CodeScale) -> Array:
 
 
 @kernel
-def _average_clusters(
-    value: Array, lent: Array, light: Array, size: int, corrected: Array, weight_sum: Array
-) -> None:
+def _average_clusters(value: Array, lent: Array, light: Array, size: int, corrected: Array, weight_sum: Array) -> None:
     """Eq. 3. `lent` is the weight a frame has in other frames' clusters; in its own, τ is 1."""
     frames, count = value.shape
     for frame in range(frames):

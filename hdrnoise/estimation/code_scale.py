@@ -46,9 +46,7 @@ def _mean_radiance(sampler: Sampler) -> float:
     height = sampler.bracket.reference.size[0]
     starts = range(0, height, sampler.block_rows * max(1, height // (sampler.block_rows * 32)))
     buffers = sampler.new_buffers()
-    blocks = (
-        sampler.read(slice(start, min(start + sampler.block_rows, height)), buffers) for start in starts
-    )
+    blocks = (sampler.read(slice(start, min(start + sampler.block_rows, height)), buffers) for start in starts)
     return float(np.mean([block.value[0].mean(dtype=np.float64) for block in blocks]))
 
 
@@ -58,19 +56,13 @@ def code_scales(sampler: Sampler, parameters: Parameters) -> list[list[CodeScale
     mean_radiance = parameters.prior_mean or _mean_radiance(sampler)
     limits_dn = [sampler.finite_limit_dn(index) for index in range(len(bracket))]
     tops = [
-        frame.tables.top_code
-        if frame.tables
-        else math.ceil(limits_dn[index].max() * sampler.codes_per_dn(index))
+        frame.tables.top_code if frame.tables else math.ceil(limits_dn[index].max() * sampler.codes_per_dn(index))
         for index, frame in enumerate(bracket.frames)
     ]
     codes = np.arange(max(tops) + 1)
 
     def scale(index: int, colour: int) -> CodeScale:
-        frame, setting, limit_dn = (
-            bracket.frames[index],
-            sampler.noise[index],
-            float(limits_dn[index][colour]),
-        )
+        frame, setting, limit_dn = (bracket.frames[index], sampler.noise[index], float(limits_dn[index][colour]))
         if frame.tables is None:
             linear_dn = codes / sampler.codes_per_dn(index)
             level, code_variance = linear_dn / limit_dn, 0.0
@@ -86,9 +78,7 @@ def code_scales(sampler: Sampler, parameters: Parameters) -> list[list[CodeScale
                 for table in (frame.tables.linear_dn, frame.tables.slope, frame.tables.noise_slope)
             )
         noise = Parabola(
-            float(setting.static_variance_dn2(frame.time_s)[colour]),
-            float(setting.gain[colour]),
-            setting.prnu**2,
+            float(setting.static_variance_dn2(frame.time_s)[colour]), float(setting.gain[colour]), setting.prnu**2
         )
         mean_dn = max(mean_radiance / sampler.scale[index, colour], _LEAST_PRIOR_MEAN * limit_dn)
         exposure = float(bracket.relative_exposures[index])

@@ -18,9 +18,7 @@ class CodeWeights:
     def __init__(self, sampler: Sampler, weighting: Weighting, parameters: Parameters) -> None:
         self._sampler, self._weighting = sampler, weighting
         self.scales = code_scales(sampler, parameters)
-        self._colour = (
-            sampler.bracket.cfa.colour_map(sampler.block_rows, sampler.width).ravel().astype(np.uint32)
-        )
+        self._colour = sampler.bracket.cfa.colour_map(sampler.block_rows, sampler.width).ravel().astype(np.uint32)
         self._starts: dict[int, Array] = {}
         self._levels = self.tabulate(lambda codes: codes.level)
         self._weights = self.tabulate(weighting.table)
@@ -29,9 +27,7 @@ class CodeWeights:
 
     def tabulate(self, table: Table) -> Array:
         """(frames, colours, codes)."""
-        return np.array(
-            parallel_map(lambda frame: [table(codes) for codes in frame], self.scales), np.float32
-        )
+        return np.array(parallel_map(lambda frame: [table(codes) for codes in frame], self.scales), np.float32)
 
     def look_up(self, tables: Array, positions: Array) -> Array:
         entries = tables.shape[2]
@@ -75,9 +71,5 @@ class CodeWeights:
         if height % side or width % side:
             image = np.pad(image, ((0, 0), (0, -height % side), (0, -width % side)), mode="edge")
         down = sum(image[:, offset::side] for offset in range(side))
-        means = np.asarray(sum(np.asarray(down)[..., offset::side] for offset in range(side))) / np.float32(
-            side * side
-        )
-        return np.repeat(np.repeat(means, side, axis=2), side, axis=1)[:, :height, :width].reshape(
-            level.shape
-        )
+        means = np.asarray(sum(np.asarray(down)[..., offset::side] for offset in range(side))) / np.float32(side * side)
+        return np.repeat(np.repeat(means, side, axis=2), side, axis=1)[:, :height, :width].reshape(level.shape)

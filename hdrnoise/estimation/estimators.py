@@ -12,6 +12,7 @@ from hdrnoise.estimation.parameters import Parameters
 from hdrnoise.estimation.samples import Sampler, Samples
 from hdrnoise.estimation.weightings import WEIGHTINGS
 from hdrnoise.model.arrays import Array
+from hdrnoise.numerics.float32 import ZERO, f32
 
 Step = Callable[[Samples, Array], None]
 """Fills the estimate (N,), and `Samples.weight`."""
@@ -25,16 +26,12 @@ class Method:
 
     @property
     def needs_noise(self) -> bool:
-        return ESTIMATORS[self.estimator].needs_noise or bool(
-            self.weighting and WEIGHTINGS[self.weighting].needs_noise
-        )
+        return ESTIMATORS[self.estimator].needs_noise or bool(self.weighting and WEIGHTINGS[self.weighting].needs_noise)
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """Those that this method reads."""
-        return ESTIMATORS[self.estimator].parameters + (
-            WEIGHTINGS[self.weighting].parameters if self.weighting else ()
-        )
+        return ESTIMATORS[self.estimator].parameters + (WEIGHTINGS[self.weighting].parameters if self.weighting else ())
 
     def code_weights(self, sampler: Sampler) -> CodeWeights:
         assert self.weighting is not None
@@ -84,14 +81,7 @@ def _mean_by_weights(samples: Samples, estimate: Array) -> None:
 def _reweight(samples: Samples, prior: Array, estimate: Array, iterations: int) -> None:
     for _ in range(iterations):
         kernels.reweighted_mean(
-            samples.value,
-            prior,
-            samples.photon,
-            samples.static,
-            np.float32(0),
-            estimate,
-            samples.weight,
-            estimate,
+            samples.value, prior, samples.photon, samples.static, ZERO, estimate, samples.weight, estimate
         )
 
 
@@ -148,9 +138,7 @@ def own_variance(sampler: Sampler, method: Method) -> Step:
 
     def step(samples: Samples, estimate: Array) -> None:
         hand_over(sampler, samples, estimate)
-        kernels.own_variance_weights(
-            samples.value, samples.trust, samples.photon, samples.static, samples.weight
-        )
+        kernels.own_variance_weights(samples.value, samples.trust, samples.photon, samples.static, samples.weight)
         _mean_by_weights(samples, estimate)
 
     return step
@@ -174,7 +162,7 @@ def weighted(sampler: Sampler, method: Method) -> Step:
 def log_weighted(sampler: Sampler, method: Method) -> Step:
     """Goossens, Eq. 7. The φ² that turns a variance into that of the logarithm is common to all frames."""
     weights = method.code_weights(sampler)
-    pattern = np.float32(sampler.noise[sampler.bracket.reference_index].prnu ** 2)
+    pattern = f32(sampler.noise[sampler.bracket.reference_index].prnu ** 2)
 
     def step(samples: Samples, estimate: Array) -> None:
         prior = weights.weights(samples, sampler.codes(samples))

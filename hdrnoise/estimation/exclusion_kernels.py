@@ -55,14 +55,7 @@ def apply_mask(
 
 @kernel
 def charge_disagreement(
-    value: Array,
-    trust: Array,
-    photon: Array,
-    static: Array,
-    frame: int,
-    reference: int,
-    cell_px: int,
-    channels: int,
+    value: Array, trust: Array, photon: Array, static: Array, frame: int, reference: int, cell_px: int, channels: int
 ) -> None:
     """Add to a resampled frame's variance whatever difference from the reference noise does not explain.
 
@@ -71,11 +64,7 @@ def charge_disagreement(
     """
     rows, width = value.shape[1:]
     span = cell_px * channels
-    misfit, count, excess = (
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-    )
+    misfit, count, excess = (np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32))
     expected = np.empty((cell_px, width), np.float32)
     for top in range(0, rows, cell_px):
         for at in range(width):

@@ -32,11 +32,7 @@ def support_points(noise: Parabola, limit_dn: float, top_dn: float) -> Array:
 
 
 def posterior_mean(
-    function: Callable[[Array], Array],
-    observed_dn: Array,
-    noise: Parabola,
-    rate: float,
-    breaks: tuple[float, float],
+    function: Callable[[Array], Array], observed_dn: Array, noise: Parabola, rate: float, breaks: tuple[float, float]
 ) -> Array:
     """E[function(true signal) | observed], under an exponential prior. `function` may jump at `breaks`."""
     below, above = noise.within(observed_dn, _REACH_SIGMAS)
@@ -45,27 +41,18 @@ def posterior_mean(
     pieces = [_gauss_legendre(first, last) for first, last in zip(edges[:-1], edges[1:], strict=True)]  # noqa: RUF007
     signal_dn, step = (np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))
     variance = np.maximum(noise.variance(signal_dn), 1e-30)
-    log_density = (
-        -0.5 * (observed_dn[:, None] - signal_dn) ** 2 / variance - 0.5 * np.log(variance) - rate * signal_dn
-    )
+    log_density = -0.5 * (observed_dn[:, None] - signal_dn) ** 2 / variance - 0.5 * np.log(variance) - rate * signal_dn
     density = step * np.exp(log_density - log_density.max(axis=1, keepdims=True))
     return np.asarray((density * function(signal_dn)).sum(axis=1) / np.maximum(density.sum(axis=1), 1e-300))
 
 
-def clipped_log_moments(
-    signal_dn: Array, noise: Parabola, floor_dn: float, limit_dn: float
-) -> tuple[Array, Array]:
+def clipped_log_moments(signal_dn: Array, noise: Parabola, floor_dn: float, limit_dn: float) -> tuple[Array, Array]:
     """Eq. 19: the bias and the variance of the logarithm of a sample that is clipped to [floor, limit]."""
     sigma = np.sqrt(np.maximum(noise.variance(signal_dn), 1e-30))
     start, stop = (np.clip(signal_dn + side * _REACH_SIGMAS * sigma, floor_dn, limit_dn) for side in (-1, 1))
     # In the logarithm, where the integrand stays smooth near the floor.
     logs, step = _gauss_legendre(np.log(start), np.log(stop))
-    mass = (
-        step
-        * np.exp(logs)
-        * normal_pdf((np.exp(logs) - signal_dn[:, None]) / sigma[:, None])
-        / sigma[:, None]
-    )
+    mass = step * np.exp(logs) * normal_pdf((np.exp(logs) - signal_dn[:, None]) / sigma[:, None]) / sigma[:, None]
     logs = np.column_stack([logs, np.full((len(sigma), 2), np.log([floor_dn, limit_dn]))])
     mass = np.column_stack(
         [mass, normal_cdf((floor_dn - signal_dn) / sigma), normal_cdf((signal_dn - limit_dn) / sigma)]
@@ -75,9 +62,7 @@ def clipped_log_moments(
     return mean - np.log(np.maximum(signal_dn, 1e-300)), (mass * (logs - mean[:, None]) ** 2).sum(axis=1)
 
 
-def safe_probability(
-    observed_dn: Array, noise: Parabola, limit_dn: float, sigmas: float, rate: float
-) -> Array:
+def safe_probability(observed_dn: Array, noise: Parabola, limit_dn: float, sigmas: float, rate: float) -> Array:
     """Eq. 32."""
     low, high = noise.safe_range(limit_dn, sigmas)
     return posterior_mean(
@@ -90,15 +75,9 @@ def least_error_weight(
 ) -> Array:
     """Eqs. 28 and 29, without the constant A."""
     signal_dn = support_points(noise, limit_dn, float(noise.within(limit_dn, _REACH_SIGMAS)[1]))
-    signal_dn = np.union1d(
-        signal_dn, np.geomspace(floor_dn / 100, signal_dn[_NODES_AN_END // 4] + floor_dn, 150)
-    )
+    signal_dn = np.union1d(signal_dn, np.geomspace(floor_dn / 100, signal_dn[_NODES_AN_END // 4] + floor_dn, 150))
     bias, variance = clipped_log_moments(signal_dn, noise, floor_dn, limit_dn)
     share = variance / np.maximum(variance + frames * bias**2, 1e-300)
     return posterior_mean(
-        lambda true_dn: np.interp(true_dn, signal_dn, share),
-        observed_dn,
-        noise,
-        rate,
-        noise.safe_range(limit_dn, 1),
+        lambda true_dn: np.interp(true_dn, signal_dn, share), observed_dn, noise, rate, noise.safe_range(limit_dn, 1)
     )

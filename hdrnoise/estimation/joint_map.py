@@ -52,9 +52,7 @@ class _Plane:
         squares = self._squared_gradient(value)
         return float(
             self._weight
-            * (np.sqrt(squares + np.float32(_TV_ROUNDING**2)) if self._is_tv else squares / 2).sum(
-                dtype=float
-            )
+            * (np.sqrt(squares + np.float32(_TV_ROUNDING**2)) if self._is_tv else squares / 2).sum(dtype=float)
         )
 
     def step(self, precision: Array, pull: Array) -> Array:
@@ -86,9 +84,9 @@ class _Data:
         )
         if self._tables is not None:
             # The flattest part of a toe would promise a precision that it does not have.
-            self._slopes = self._tables.tabulate(lambda codes: codes.noise_slope_dn) * sampler.scale[
-                ..., None
-            ].astype(np.float32)
+            self._slopes = self._tables.tabulate(lambda codes: codes.noise_slope_dn) * sampler.scale[..., None].astype(
+                np.float32
+            )
 
     def at(self, value: Array) -> tuple[Array, Array, Array]:
         tables = self._tables
@@ -106,24 +104,18 @@ class _Data:
                 * np.square(tables.look_up(self._slopes, codes))
                 / (samples.photon * np.maximum(start, 0) + samples.static)
             )
-            predicted = tables.codes_of(
-                samples, np.broadcast_to(value[samples.rows].reshape(-1), codes.shape)
-            )
+            predicted = tables.codes_of(samples, np.broadcast_to(value[samples.rows].reshape(-1), codes.shape))
             codes -= predicted
             response = 1 / tables.look_up(self._slopes, predicted)
             out = terms[:, samples.rows].reshape(3, -1)
-            for total, one, other in zip(
-                out, (response, response, codes), (response, codes, codes / 2), strict=True
-            ):
+            for total, one, other in zip(out, (response, response, codes), (response, codes, codes / 2), strict=True):
                 np.einsum("fn,fn,fn->n", weight, one, other, out=total)
 
         for_each_block(self._sampler, add)
         return np.maximum(terms[0], 0.01 / np.square(self._sigma)), terms[1], terms[2]
 
 
-def maximise_posterior(
-    sampler: Sampler, start: Radiance, parameters: Parameters
-) -> tuple[Radiance, list[float]]:
+def maximise_posterior(sampler: Sampler, start: Radiance, parameters: Parameters) -> tuple[Radiance, list[float]]:
     """From the `em` estimate. Also returns the cost before and after each outer step."""
     assert start.sigma is not None
     cfa, data = start.cfa, _Data(sampler, start, parameters)
@@ -144,9 +136,7 @@ def maximise_posterior(
         return (
             sum(
                 parallel_map(
-                    lambda part: (
-                        part[0].prior_cost(part[1]) + float((part[2] * part[0].steadying).sum(dtype=float))
-                    ),
+                    lambda part: part[0].prior_cost(part[1]) + float((part[2] * part[0].steadying).sum(dtype=float)),
                     parts,
                 )
             ),
@@ -158,14 +148,11 @@ def maximise_posterior(
     costs = [cost]
     for _ in range(_OUTER_STEPS):
         steps = parallel_map(
-            lambda part: part[0].step(part[1], part[2]),
-            zip(planes, views(precision), views(pull), strict=True),
+            lambda part: part[0].step(part[1], part[2]), zip(planes, views(precision), views(pull), strict=True)
         )
         # The linearised response is not a bound, so a full step may overshoot.
         for share in (1, 0.5, 0.25, 0):
-            candidates = [
-                plane.value + np.float32(share) * step for plane, step in zip(planes, steps, strict=True)
-            ]
+            candidates = [plane.value + np.float32(share) * step for plane, step in zip(planes, steps, strict=True)]
             cost, precision, pull = evaluate(candidates)
             if cost <= costs[-1]:
                 break

@@ -49,14 +49,7 @@ def fade_near_clipping(estimate: Array, limit: Array, trust: Array) -> None:
 
 @kernel
 def reweighted_mean(
-    value: Array,
-    prior: Array,
-    photon: Array,
-    static: Array,
-    pattern: float,
-    estimate: Array,
-    weight: Array,
-    out: Array,
+    value: Array, prior: Array, photon: Array, static: Array, pattern: float, estimate: Array, weight: Array, out: Array
 ) -> None:
     """The mean of `value` with weights prior / variance(estimate), which are left in `weight`."""
     total, weight_sum = np.zeros(out.size, np.float32), np.zeros(out.size, np.float32)
@@ -107,9 +100,7 @@ def maximise_likelihood(value: Array, trust: Array, photon: Array, static: Array
                 curvature[at] += p[at] * (precision * tilt * tilt - HALF * growth * growth)
                 information[at] += p[at] * (precision + HALF * growth * growth)
         for at in range(estimate.size):
-            level[at] = max(
-                level[at] + slope[at] / max(max(curvature[at], f32(0.3) * information[at]), TINY), ZERO
-            )
+            level[at] = max(level[at] + slope[at] / max(max(curvature[at], f32(0.3) * information[at]), TINY), ZERO)
     for at in range(estimate.size):
         estimate[at] = level[at] if level[at] > ZERO else min(estimate[at], ZERO)
 
@@ -150,20 +141,12 @@ def look_up(positions: Array, table_start: Array, entries: int, tables: Array, o
     for frame in range(positions.shape[0]):
         position, table, result = positions[frame], tables[frame], out[frame]
         for at in range(position.size):
-            result[at] = table[
-                table_start[at] + np.uint32(min(max(position[at], ZERO), f32(entries - 1)) + HALF)
-            ]
+            result[at] = table[table_start[at] + np.uint32(min(max(position[at], ZERO), f32(entries - 1)) + HALF)]
 
 
 @kernel
 def _fall_back(
-    value: Array,
-    trust: Array,
-    light: Array,
-    weight: Array,
-    weight_sum: Array,
-    estimate: Array,
-    clipped: Array,
+    value: Array, trust: Array, light: Array, weight: Array, weight_sum: Array, estimate: Array, clipped: Array
 ) -> None:
     """Where no weight is left: `ppne` if some frame is sound, else the highest of the lower bounds."""
     for at in range(estimate.size):
@@ -179,12 +162,7 @@ def _fall_back(
         if used > TINY:
             estimate[at], weight_sum[at] = total / used, used
         else:
-            estimate[at], weight_sum[at], weight[highest, at], clipped[at] = (
-                value[highest, at],
-                ONE,
-                ONE,
-                True,
-            )
+            estimate[at], weight_sum[at], weight[highest, at], clipped[at] = (value[highest, at], ONE, ONE, True)
 
 
 @kernel
@@ -225,12 +203,7 @@ def _propagate(
 
 
 def finish(
-    samples: Samples,
-    estimate: Array,
-    sigma: Array,
-    clipped: Array,
-    relative_variance: float,
-    common_variance: float,
+    samples: Samples, estimate: Array, sigma: Array, clipped: Array, relative_variance: float, common_variance: float
 ) -> None:
     """Fill the gaps in `estimate`, make the weights sum to 1, and give the sigma that follows from them.
 

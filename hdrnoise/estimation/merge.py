@@ -55,9 +55,7 @@ def merge_samples(sampler: Sampler, method: Method, shared: SharedError | None =
     shares = np.zeros((-(-shape[0] // share_rows), len(sampler.bracket)))
 
     def work(samples: Samples) -> None:
-        estimate, block_sigma, block_clipped = (
-            image[samples.rows].reshape(-1) for image in (value, sigma, clipped)
-        )
+        estimate, block_sigma, block_clipped = (image[samples.rows].reshape(-1) for image in (value, sigma, clipped))
         step(samples, estimate)
         kernels.finish(samples, estimate, block_sigma, block_clipped, shared.relative**2, shared.absolute**2)
         if samples.rows.start % share_rows == 0:

@@ -14,6 +14,7 @@ from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
+from hdrnoise.numerics.float32 import f32
 from hdrnoise.sensor.rows import RowReader
 
 _SAMPLES_IN_BLOCK = 24_000
@@ -52,9 +53,7 @@ def _nominal_noise(frame: Frame, reference: Frame) -> NoiseSetting:
 class Sampler:
     """Cuts a bracket into blocks of `Samples` small enough to stay in the processor's cache."""
 
-    def __init__(
-        self, bracket: Bracket, noise: list[NoiseSetting] | None, ghosts: GhostMasks | None = None
-    ) -> None:
+    def __init__(self, bracket: Bracket, noise: list[NoiseSetting] | None, ghosts: GhostMasks | None = None) -> None:
         self.bracket, self.has_noise, self._ghosts = bracket, noise is not None, ghosts
         frames, reference, cfa = bracket.frames, bracket.reference, bracket.cfa
         self.noise = noise or [_nominal_noise(frame, reference) for frame in frames]
@@ -70,28 +69,20 @@ class Sampler:
         static_dn2 = np.array([self._static_variance_dn2(index) for index in range(len(frames))])
         self._photon, self._static = self.spread(gain * self.scale), self.spread(static_dn2 * self.scale**2)
         self._limit = self.spread(np.array([frame.limit_dn for frame in frames]) * self.scale)
-        self._dark_variance = (
-            self.spread(gain * self.scale**2) if any(frame.dark for frame in frames) else None
-        )
+        self._dark_variance = self.spread(gain * self.scale**2) if any(frame.dark for frame in frames) else None
         self._code_variance = [
             None
             if frame.tables is None
-            else (frame.tables.noise_slope**2 * (setting.code_variance_dn2 * scale**2)[:, None]).astype(
-                np.float32
-            )
+            else (frame.tables.noise_slope**2 * (setting.code_variance_dn2 * scale**2)[:, None]).astype(np.float32)
             for frame, setting, scale in zip(frames, self.noise, self.scale, strict=True)
         ]
         # Frames close together overlap far above the toe, and there a dark sample means that something moved.
         self._toes = {
-            index: np.float32(
-                (frame.tables.linear_dn[:, round(_TOE_SHARE * frame.white_dn)] * self.scale[index]).min()
-            )
+            index: f32((frame.tables.linear_dn[:, round(_TOE_SHARE * frame.white_dn)] * self.scale[index]).min())
             for index, frame in enumerate(frames[:-1])
             if frame.tables is not None and frames[index + 1].exposure > _WIDE_STEP * frame.exposure
         }
-        self._scales_photon = any(
-            frame.coverage is not None or frame.noise_scale is not None for frame in frames
-        )
+        self._scales_photon = any(frame.coverage is not None or frame.noise_scale is not None for frame in frames)
         self._varies = self._scales_photon or self._dark_variance is not None or reference.tables is not None
 
     def _static_variance_dn2(self, index: int) -> Array:
@@ -105,9 +96,7 @@ class Sampler:
     def spread(self, per_frame_and_colour: Array) -> Array:
         """(frames, N) for a whole block."""
         cfa = self.bracket.cfa
-        return np.array(
-            [cfa.spread(values, self.block_rows, self.width).ravel() for values in per_frame_and_colour]
-        )
+        return np.array([cfa.spread(values, self.block_rows, self.width).ravel() for values in per_frame_and_colour])
 
     def new_buffers(self) -> Array:
         return np.empty((5, self._photon.size), np.float32)
@@ -115,9 +104,7 @@ class Sampler:
     def read(self, rows: slice, buffers: Array) -> Samples:
         """`rows` start at a multiple of `block_rows`. The result lives in `buffers`."""
         shape = (len(self.bracket), rows.stop - rows.start, self.width)
-        value, trust, weight, photon, static = (
-            buffer[: math.prod(shape)].reshape(shape) for buffer in buffers
-        )
+        value, trust, weight, photon, static = (buffer[: math.prod(shape)].reshape(shape) for buffer in buffers)
 
         def flat(array: Array) -> Array:
             return array.reshape(shape[0], -1)
@@ -139,18 +126,9 @@ class Sampler:
         if self._ghosts is not None:
             self._leave_out_ghosts(self._ghosts, rows, value, trust, photon, static)
         for index, toe in self._toes.items():
-            exclusion_kernels.lift_crushed(
-                flat(value)[index], flat(value)[index + 1], flat(trust)[index + 1], toe
-            )
+            exclusion_kernels.lift_crushed(flat(value)[index], flat(value)[index + 1], flat(trust)[index + 1], toe)
         return Samples(
-            rows,
-            flat(value),
-            flat(trust),
-            flat(photon),
-            flat(static),
-            shared(self._limit),
-            self.light,
-            flat(weight),
+            rows, flat(value), flat(trust), flat(photon), flat(static), shared(self._limit), self.light, flat(weight)
         )
 
     def _vary_noise(self, index: int, rows: slice, photon: Array, static: Array) -> None:
@@ -164,9 +142,7 @@ class Sampler:
             static += constant
         if frame.dark is not None and self._dark_variance is not None:
             level = frame.dark.level[rows] if isinstance(frame.dark.level, np.ndarray) else frame.dark.level
-            shots = np.maximum(level, 0) * np.float32(
-                frame.dark.level_to_dn * (1 + frame.dark.frame_noise_share)
-            )
+            shots = np.maximum(level, 0) * np.float32(frame.dark.level_to_dn * (1 + frame.dark.frame_noise_share))
             static += shots * self._dark_variance[index, : static.size].reshape(static.shape)
         if frame.noise_scale is not None:
             photon *= frame.noise_scale[rows]
@@ -192,7 +168,7 @@ class Sampler:
                     else 0
                 )
                 exclusion_kernels.apply_mask(
-                    kept, rows.start, ghosts.cell_px, channels, np.float32(floor), value, trust, index, middle
+                    kept, rows.start, ghosts.cell_px, channels, f32(floor), value, trust, index, middle
                 )
             if frame.coverage is not None and frame.cfa.is_mosaic:
                 exclusion_kernels.charge_disagreement(
@@ -221,6 +197,4 @@ class Sampler:
 
     @functools.cached_property
     def codes_per_value(self) -> Array:
-        return self.spread(
-            np.array([self.codes_per_dn(index) / scale for index, scale in enumerate(self.scale)])
-        )
+        return self.spread(np.array([self.codes_per_dn(index) / scale for index, scale in enumerate(self.scale)]))

@@ -117,9 +117,7 @@ def goossens_mmse(codes: CodeScale) -> Array:
     floor_dn = float(codes.linear_dn[codes.linear_dn > 0][0]) / 2
     noise, rate = codes.noise, codes.prior_rate_per_dn
     return _tabulated(
-        codes,
-        noise,
-        lambda y: goossens.least_error_weight(y, noise, floor_dn, codes.limit_dn, codes.frames, rate),
+        codes, noise, lambda y: goossens.least_error_weight(y, noise, floor_dn, codes.limit_dn, codes.frames, rate)
     )
 
 
@@ -128,31 +126,25 @@ def goossens_probability(codes: CodeScale) -> Array:
     """Eq. 32."""
     noise, sigmas = codes.noise, codes.parameters.safe_sigmas
     return _tabulated(
-        codes,
-        noise,
-        lambda y: goossens.safe_probability(y, noise, codes.limit_dn, sigmas, codes.prior_rate_per_dn),
+        codes, noise, lambda y: goossens.safe_probability(y, noise, codes.limit_dn, sigmas, codes.prior_rate_per_dn)
     )
+
+
+def _direct(codes: CodeScale, noise: Parabola) -> Array:
+    sigmas, rate = codes.parameters.safe_sigmas, codes.prior_rate_per_dn
+    return _tabulated(codes, noise, lambda y: direct_safe_probability(y, noise, codes.limit_dn, sigmas, rate))
 
 
 @weighting("goossens-direct", "log-weighted", needs_noise=True, parameters=("prior_mean", "safe_sigmas"))
-def goossens_direct(codes: CodeScale, noise: Parabola | None = None) -> Array:
+def goossens_direct(codes: CodeScale) -> Array:
     """Eq. 33."""
-    assumed, sigmas = noise or codes.noise, codes.parameters.safe_sigmas
-    return _tabulated(
-        codes,
-        assumed,
-        lambda y: direct_safe_probability(y, assumed, codes.limit_dn, sigmas, codes.prior_rate_per_dn),
-    )
+    return _direct(codes, codes.noise)
 
 
 @weighting(
-    "goossens-bounded",
-    "log-weighted",
-    parameters=("prior_mean", "safe_sigmas", "max_read_noise", "min_full_well_e"),
+    "goossens-bounded", "log-weighted", parameters=("prior_mean", "safe_sigmas", "max_read_noise", "min_full_well_e")
 )
 def goossens_bounded(codes: CodeScale) -> Array:
     """Eq. 33 for the noisiest camera that the bounds allow."""
     bounds = codes.parameters
-    return goossens_direct(
-        codes, Parabola.bounded(codes.limit_dn, bounds.max_read_noise, bounds.min_full_well_e)
-    )
+    return _direct(codes, Parabola.bounded(codes.limit_dn, bounds.max_read_noise, bounds.min_full_well_e))

@@ -36,9 +36,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 def truncated(path: Path) -> InputError:
-    return InputError(
-        f"{path}: the file is truncated, and pixels are missing. Copy it again from its source."
-    )
+    return InputError(f"{path}: the file is truncated, and pixels are missing. Copy it again from its source.")
 
 
 @contextlib.contextmanager
@@ -58,8 +56,6 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
 def hdr_format(path: Path) -> str | None:
     """The name of the HDR format that the file starts like. Old Radiance tools put other lines before their mark."""
     start = first_bytes(path, 1000)
-    if start.startswith(b"#?") or (
-        start[:40].isascii() and b"\0" not in start[:40] and b"FORMAT=32-bit_rle" in start
-    ):
+    if start.startswith(b"#?") or (start[:40].isascii() and b"\0" not in start[:40] and b"FORMAT=32-bit_rle" in start):
         return "a Radiance picture"
     return "EXR" if start.startswith(b"\x76\x2f\x31\x01") else "PFM" if re.match(rb"P[Ff]\s", start) else None

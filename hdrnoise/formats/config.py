@@ -33,9 +33,7 @@ def _compose(path: Path) -> Any:
         for event in yaml.parse(text, yaml.BaseLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_CONFIG_DEPTH:
-                raise UsageError(
-                    f"{path}: it nests deeper than {MAX_CONFIG_DEPTH} levels. Write `key: value` lines."
-                )
+                raise UsageError(f"{path}: it nests deeper than {MAX_CONFIG_DEPTH} levels. Write `key: value` lines.")
         return yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -49,11 +47,7 @@ def _compose(path: Path) -> Any:
 
 def _value(place: str, node: Any) -> str | list[str] | None:
     if isinstance(node, yaml.ScalarNode):
-        return (
-            None
-            if node.style is None and node.value in ("", "~", "null", "Null", "NULL")
-            else str(node.value)
-        )
+        return None if node.style is None and node.value in ("", "~", "null", "Null", "NULL") else str(node.value)
     if isinstance(node, yaml.SequenceNode) and all(isinstance(item, yaml.ScalarNode) for item in node.value):
         return [item.value for item in node.value]
     raise UsageError(f"{place}: the value must be a single item or a flat list. Remove the nesting.")
@@ -73,8 +67,6 @@ def read_config(path: Path) -> dict[str, ConfigEntry]:
             raise UsageError(f"{path}, line {line}: a key must be an option's name.")
         key = key_node.value.strip().lower().lstrip("-").replace("-", "_")
         if key in entries:
-            raise UsageError(
-                f"{path}, line {line}: '{key}' is already set on line {entries[key].line}. Keep one."
-            )
+            raise UsageError(f"{path}, line {line}: '{key}' is already set on line {entries[key].line}. Keep one.")
         entries[key] = ConfigEntry(line, _value(f"{path}, line {line}, {key}", value_node))
     return entries

@@ -33,19 +33,13 @@ def _read_json(path: Path) -> ResponseCurve:
     lists = stored if isinstance(stored, list) and stored and isinstance(stored[0], list) else [stored]
     rows = [json_file.numbers(path, "inverse_response", row, 0) for row in lists]
     if len({len(row) for row in rows}) > 1 or len(rows[0]) < 2 or len(rows) not in (1, 3, 4):
-        raise InputError(
-            f'{path}: "inverse_response" needs one list a channel, all of one length. Correct the file.'
-        )
+        raise InputError(f'{path}: "inverse_response" needs one list a channel, all of one length. Correct the file.')
     curves = np.array(rows)
     if np.any(np.diff(curves) < 0) or np.any(curves[:, -1] <= curves[:, 0]):
-        raise InputError(
-            f'{path}: "inverse_response" must rise from the first code to the last. Fit the curve again.'
-        )
+        raise InputError(f'{path}: "inverse_response" must rise from the first code to the last. Fit the curve again.')
     exact = np.all(np.diff(curves) > 0) and np.all(curves[:, -1] == 1)
     details = {key: value for key, value in document.items() if key not in ("format", "version", "method")}
-    return ResponseCurve(
-        curves if exact else strictly_increasing(curves), str(document.get("method", "")), details
-    )
+    return ResponseCurve(curves if exact else strictly_increasing(curves), str(document.get("method", "")), details)
 
 
 def _rsp_curve(coefficients: Array) -> Array:
@@ -62,9 +56,7 @@ def _read_rsp(path: Path) -> Array:
         if not line.startswith("#"):
             degree, *coefficients = numbers_in(path, number, line.split())
             if not 1 <= degree == len(coefficients) - 1 <= 20 or max(map(abs, coefficients)) > 1e15:
-                raise InputError(
-                    f"{path}, line {number}: expected a degree, then one more coefficient than that."
-                )
+                raise InputError(f"{path}, line {number}: expected a degree, then one more coefficient than that.")
             curves.append(_rsp_curve(np.array(coefficients)))
     if len(curves) != 3:
         raise InputError(f"{path}: an .rsp file has three lines, for R, G and B, and this has {len(curves)}.")
@@ -84,15 +76,11 @@ def _octave_matrices(path: Path) -> list[Array]:
         if in_header:
             matrices.append([])
         elif len(row) != len(matrices[-1][0]):
-            raise InputError(
-                f"{path}, line {number}: expected {len(matrices[-1][0])} numbers, as on the line before."
-            )
+            raise InputError(f"{path}, line {number}: expected {len(matrices[-1][0])} numbers, as on the line before.")
         matrices[-1].append(row)
         in_header = False
     if stated_rows and stated_rows != [len(matrix) for matrix in matrices]:
-        raise InputError(
-            f"{path}: a matrix does not have the rows that its header states. Copy the file again."
-        )
+        raise InputError(f"{path}: a matrix does not have the rows that its header states. Copy the file again.")
     return [np.array(matrix) for matrix in matrices]
 
 
@@ -102,9 +90,7 @@ def _read_octave(path: Path) -> Array:
         return matrices[0][:, [2, 4, 6]].T
     curves = [matrix[:, 2] for matrix in matrices if matrix.shape[1] == 3]
     if len(curves) not in (1, 3) or len({len(curve) for curve in curves}) > 1:
-        raise InputError(
-            f"{path}: this is neither pfstools' response format nor Luminance HDR's. Export it again."
-        )
+        raise InputError(f"{path}: this is neither pfstools' response format nor Luminance HDR's. Export it again.")
     return np.array(curves)
 
 
@@ -114,9 +100,7 @@ def read_curve(path: Path) -> ResponseCurve:
         return _read_json(path)
     curves = _read_rsp(path) if suffix == ".rsp" else _read_octave(path)
     middle = curves.shape[1] // 2
-    if curves.shape[1] < 8 or not np.all(
-        curves[:, middle:].max(axis=1) > np.maximum(curves[:, middle // 2], 0)
-    ):
+    if curves.shape[1] < 8 or not np.all(curves[:, middle:].max(axis=1) > np.maximum(curves[:, middle // 2], 0)):
         raise InputError(f"{path}: the curve does not rise with the code. Fit it again.")
     # Other tools scale the channels together, which carries the colour balance; only the top code is levelled.
     curves = np.maximum.accumulate(curves, axis=1)
@@ -129,9 +113,7 @@ def _rsp_text(curve: ResponseCurve) -> str:
     for values in curve.linear(np.linspace(0, 1, 256), 3):
         used = slice(_RSP_LINEAR_BELOW_CODE - 4, 252)
         # Relative error, since an absolute one would ruin the shadows.
-        coefficients = np.polyfit(
-            _RSP_LEVELS[used], values[used], _RSP_DEGREE, w=1 / np.maximum(values[used], 1e-4)
-        )
+        coefficients = np.polyfit(_RSP_LEVELS[used], values[used], _RSP_DEGREE, w=1 / np.maximum(values[used], 1e-4))
         lines.append(" ".join([str(_RSP_DEGREE), *(f"{value:.9e}" for value in coefficients)]))
     return "\n".join(lines) + "\n"
 
@@ -148,9 +130,7 @@ def _octave_text(curve: ResponseCurve, dialect: str) -> str:
     linear = curve.linear(codes / (count - 1), 3)
     logs = np.where(linear > 0, np.log10(np.maximum(linear, 1e-300)), _LOG_OF_ZERO)
     if dialect == "luminance-hdr":
-        return _octave_matrix(
-            "IRGB", [codes, *(column for pair in zip(logs, linear, strict=True) for column in pair)]
-        )
+        return _octave_matrix("IRGB", [codes, *(column for pair in zip(logs, linear, strict=True) for column in pair)])
     channels = "".join(
         _octave_matrix(f"I{name}", [logs[index], codes, linear[index]]) for index, name in enumerate("RGB")
     )
@@ -160,6 +140,4 @@ def _octave_text(curve: ResponseCurve, dialect: str) -> str:
 def curve_text(curve: ResponseCurve, suffix: str, dialect: str = "pfstools") -> str:
     if suffix.lower() == ".rsp":
         return _rsp_text(curve)
-    return (
-        _octave_text(curve, dialect) if suffix.lower() == ".m" else json_file.to_text(curve_document(curve))
-    )
+    return _octave_text(curve, dialect) if suffix.lower() == ".m" else json_file.to_text(curve_document(curve))

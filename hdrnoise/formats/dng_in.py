@@ -36,12 +36,9 @@ def _stored_pixels(path: Path, page: Any, tags: Tags) -> Array:
     """libjpeg-turbo is about twice as fast as LibRaw; LibRaw knows the unusual layouts."""
     unusual = page.compression == _LOSSLESS_JPEG and page.samplesperpixel > 1
     if any(
-        tags.integers(name, 1)[0] != 1
-        for name in ("RowInterleaveFactor", "ColumnInterleaveFactor", "SubTileBlockSize")
+        tags.integers(name, 1)[0] != 1 for name in ("RowInterleaveFactor", "ColumnInterleaveFactor", "SubTileBlockSize")
     ):
-        raise InputError(
-            f"{path}: interleaved DNG rows are not supported. Convert it with lossless JPEG compression."
-        )
+        raise InputError(f"{path}: interleaved DNG rows are not supported. Convert it with lossless JPEG compression.")
     if not unusual:
         with contextlib.suppress(ValueError, RuntimeError, NotImplementedError):
             pixels = page_pixels(page)
@@ -184,9 +181,7 @@ def read_dng(path: Path, tiff: Any) -> Frame:
         black_dn,
         white_dn,
         per_colour(clip_dn),
-        shot=filled(
-            read_exif(path).shot, "DNG UniqueCameraModel", model=str(tags.raw("UniqueCameraModel", ""))
-        ),
+        shot=filled(read_exif(path).shot, "DNG UniqueCameraModel", model=str(tags.raw("UniqueCameraModel", ""))),
         rendering=_rendering(tags, cfa, pixels.shape[:2], opcodes),
         stated_noise=_stated_noise(tags, cfa.count),
         defects=None if defects is None else np.argwhere(as_rows(defects[top:bottom, left:right])),

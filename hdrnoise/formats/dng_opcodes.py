@@ -52,9 +52,7 @@ class Opcodes:
             _, points, rectangles = struct.unpack_from(">3I", data)
             for row, column in np.frombuffer(data, ">u4", 2 * points, 12).reshape(-1, 2).tolist():
                 self.bad_areas.append((row, column, row + 1, column + 1))
-            self.bad_areas += (
-                np.frombuffer(data, ">u4", 4 * rectangles, 12 + 8 * points).reshape(-1, 4).tolist()
-            )
+            self.bad_areas += np.frombuffer(data, ">u4", 4 * rectangles, 12 + 8 * points).reshape(-1, 4).tolist()
         elif stage == 2 and opcode in (_MAP_TABLE, _MAP_POLYNOMIAL):
             self.curves.append((opcode, data))
         elif stage > 1 and opcode == _GAIN_MAP:
@@ -89,14 +87,11 @@ def _mapped(opcode: int, data: bytes, levels: Array) -> Array:
     count = int.from_bytes(data[_AREA.size : _AREA.size + 4], "big")
     size = np.append(np.abs(levels), 0)
     if opcode == _MAP_TABLE:
-        mapped = (
-            np.interp(size * 65535, np.arange(count), np.frombuffer(data, ">u2", count, _AREA.size + 4))
-            / 65535
-        )
+        mapped = np.interp(size * 65535, np.arange(count), np.frombuffer(data, ">u2", count, _AREA.size + 4)) / 65535
     else:
         mapped = np.polynomial.polynomial.polyval(size, np.frombuffer(data, ">f8", count + 1, _AREA.size + 4))
     at_black, mapped = mapped[-1], mapped[:-1].reshape(levels.shape)
-    return np.where(levels < 0, 2 * at_black - mapped, mapped)
+    return np.asarray(np.where(levels < 0, 2 * at_black - mapped, mapped))
 
 
 def _gain_map(data: bytes) -> GainMap:
@@ -104,21 +99,12 @@ def _gain_map(data: bytes) -> GainMap:
     rows, columns, step_down, step_across, first_down, first_across, depth = struct.unpack_from(
         ">2I4dI", data, _AREA.size
     )
-    gains = (
-        np.frombuffer(data, ">f4", rows * columns * depth, 76)
-        .reshape(rows, columns, depth)
-        .astype(np.float32)
-    )
+    gains = np.frombuffer(data, ">f4", rows * columns * depth, 76).reshape(rows, columns, depth).astype(np.float32)
     if not (gains.size and np.all(np.isfinite(gains)) and down and across):
         raise ValueError("its GainMap opcode is damaged")
     spacing = (step_down or 1.0, step_across or 1.0)
     return GainMap(
-        (top, left, bottom, right),
-        (down, across),
-        (plane, planes),
-        (first_down, first_across),
-        spacing,
-        gains,
+        (top, left, bottom, right), (down, across), (plane, planes), (first_down, first_across), spacing, gains
     )
 
 

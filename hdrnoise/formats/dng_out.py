@@ -35,13 +35,7 @@ def _tag(name: str, kind: int, values: Any) -> Tag:
     flat = np.ravel(values).tolist()
     if kind in (_RATIONAL, _SIGNED_RATIONAL):
         fractions = [Fraction(value).limit_denominator(int(2e9 / max(abs(value), 1)) or 1) for value in flat]
-        return (
-            code,
-            kind,
-            len(flat),
-            [part for ratio in fractions for part in ratio.as_integer_ratio()],
-            False,
-        )
+        return (code, kind, len(flat), [part for ratio in fractions for part in ratio.as_integer_ratio()], False)
     return code, kind, len(flat), flat, False
 
 
@@ -76,9 +70,7 @@ def _camera_tags(image: Frame | Radiance, software_exposure_ev: float) -> list[T
     ]
     if colours > 1:
         matrix = (
-            np.resize(SRGB.from_xyz(), (colours, 3))
-            if rendering.xyz_to_camera is None
-            else rendering.xyz_to_camera
+            np.resize(SRGB.from_xyz(), (colours, 3)) if rendering.xyz_to_camera is None else rendering.xyz_to_camera
         )
         neutral = 1 / np.array(rendering.white_balance or rendering.daylight_gains(colours))
         tags += [
@@ -102,10 +94,7 @@ def _layout(image: Frame | Radiance, levels: list[Tag]) -> dict[str, Any]:
         ]
     if image.rendering.crop is not None:
         top, left, height, width = image.rendering.crop
-        tags += [
-            _tag("DefaultCropOrigin", _LONG, (left, top)),
-            _tag("DefaultCropSize", _LONG, (width, height)),
-        ]
+        tags += [_tag("DefaultCropOrigin", _LONG, (left, top)), _tag("DefaultCropSize", _LONG, (width, height))]
     return {
         "photometric": PHOTOMETRIC_CFA if cfa.is_mosaic else PHOTOMETRIC_LINEAR_RAW,
         "extratags": tags,
@@ -122,14 +111,10 @@ def _lossless_tiles(pixels: Array) -> Iterator[bytes]:
         part = pixels[corner[0] : corner[0] + _TILE_PX, corner[1] : corner[1] + _TILE_PX]
         tile = np.pad(part, [(0, _TILE_PX - side) for side in part.shape], mode="wrap")
         return bytes(
-            imagecodecs.jpeg8_encode(
-                tile.reshape(_TILE_PX, -1, 2), lossless=True, bitspersample=16, predictor=1
-            )
+            imagecodecs.jpeg8_encode(tile.reshape(_TILE_PX, -1, 2), lossless=True, bitspersample=16, predictor=1)
         )
 
-    corners = [
-        (y, x) for y in range(0, pixels.shape[0], _TILE_PX) for x in range(0, pixels.shape[1], _TILE_PX)
-    ]
+    corners = [(y, x) for y in range(0, pixels.shape[0], _TILE_PX) for x in range(0, pixels.shape[1], _TILE_PX)]
     return iter(parallel_map(encode, corners))
 
 

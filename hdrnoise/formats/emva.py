@@ -40,9 +40,7 @@ def read_emva(path: Path) -> EmvaDescriptor:
                 f"{path}, line {number}: this is not an EMVA 1288 record (v, n, b, d, i or l). Correct it."
             )
     if not sensor or sensor[0] not in range(1, 17) or not series:
-        raise InputError(
-            f"{path}: a descriptor needs a line `n BITS WIDTH HEIGHT`, and b or d series. Correct it."
-        )
+        raise InputError(f"{path}: a descriptor needs a line `n BITS WIDTH HEIGHT`, and b or d series. Correct it.")
     for entry in series:
         if len(entry.paths) < 2:
             raise InputError(

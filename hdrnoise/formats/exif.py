@@ -46,9 +46,7 @@ _TEXT_TAGS = {
     "copyright": ("Copyright",),
     "captured": ("DateTimeOriginal", "DateTime"),
 }
-_XMP_NUMBER = re.compile(
-    rb'exif(?:EX)?:(\w{3,30})(?:="|>(?:\s{0,40}<rdf:\w+>){0,2})\s{0,40}(-?[0-9][0-9./]{0,30})'
-)
+_XMP_NUMBER = re.compile(rb'exif(?:EX)?:(\w{3,30})(?:="|>(?:\s{0,40}<rdf:\w+>){0,2})\s{0,40}(-?[0-9][0-9./]{0,30})')
 
 
 @dataclass(frozen=True)
@@ -85,8 +83,7 @@ def _tags(blocks: list[BinaryIO], maker_note: bool) -> dict[str, tuple[Any, str]
             found |= exifread.process_file(block, details=maker_note, extract_thumbnail=False)
     rank = {"EXIF": 0, "Image": 1}
     names = sorted(
-        (name for name in found if not name.startswith("Thumbnail")),
-        key=lambda name: -rank.get(name.split()[0], 2),
+        (name for name in found if not name.startswith("Thumbnail")), key=lambda name: -rank.get(name.split()[0], 2)
     )
     return {name.split()[-1]: (getattr(found[name], "values", None), name) for name in names}
 
@@ -95,11 +92,7 @@ def _number(values: Any) -> float:
     """The last entry, since Nikon writes ISO as (0, value)."""
     try:
         entries = values if isinstance(values, list) else [values]
-        return next(
-            number
-            for number in (parse_number(str(entry)) for entry in entries)
-            if number or len(entries) == 1
-        )
+        return next(number for number in (parse_number(str(entry)) for entry in entries) if number or len(entries) == 1)
     except (ValueError, StopIteration, ZeroDivisionError):
         return math.nan
 
@@ -115,11 +108,7 @@ def _shot(tags: dict[str, tuple[Any, str]]) -> Shot:
     for field, candidates in _NUMBER_TAGS.items():
         for tag, convert in candidates.items():
             with contextlib.suppress(OverflowError):
-                if (
-                    field not in values
-                    and tag in tags
-                    and plausible(field, value := convert(_number(tags[tag][0])))
-                ):
+                if field not in values and tag in tags and plausible(field, value := convert(_number(tags[tag][0]))):
                     values[field], sources[field] = value, tags[tag][1]
     for field, names in _TEXT_TAGS.items():
         for tag in names:

@@ -14,16 +14,7 @@ from hdrnoise.model.limits import check_image_size
 from hdrnoise.numerics.parallel import thread_count
 
 # These describe how one file is stored, and would be wrong in another.
-_STORAGE_ATTRIBUTES = (
-    "channels",
-    "compression",
-    "type",
-    "tiles",
-    "lineOrder",
-    "chunkCount",
-    "version",
-    "name",
-)
+_STORAGE_ATTRIBUTES = ("channels", "compression", "type", "tiles", "lineOrder", "chunkCount", "version", "name")
 
 
 def _use_threads() -> None:

@@ -18,9 +18,7 @@ _ICC_HEADER_DATE = slice(24, 36)
 
 
 def _linear_profile(primaries: Primaries) -> bytes:
-    corners = [
-        value for corner in (primaries.red, primaries.green, primaries.blue) for value in (*corner, 1.0)
-    ]
+    corners = [value for corner in (primaries.red, primaries.green, primaries.blue) for value in (*corner, 1.0)]
     profile = bytearray(
         imagecodecs.cms_profile("rgb", whitepoint=(*primaries.white, 1.0), primaries=corners, gamma=1.0)
     )
@@ -51,8 +49,6 @@ def read_float_tiff(path: Path) -> Radiance:
         raise InputError(f"{path}: this is a photograph, not an HDR image. Run `hdrnoise merge` on it first.")
     matrix, primaries = frame.rendering.xyz_to_camera, None
     if matrix is not None:
-        red, green, blue = (
-            (float(x / (x + y + z)), float(y / (x + y + z))) for x, y, z in np.linalg.inv(matrix).T
-        )
+        red, green, blue = ((float(x / (x + y + z)), float(y / (x + y + z))) for x, y, z in np.linalg.inv(matrix).T)
         primaries = Primaries(red, green, blue)
     return Radiance(frame.pixels, frame.cfa, space="unknown", primaries=primaries, shot=frame.shot)

@@ -42,9 +42,7 @@ def _read_tiff_family(path: Path) -> Frame:
     named_raw = path.suffix.lower() in RAW_SUFFIXES - {".dng"}
     try:
         with decoding(path, "TIFF or DNG"), tifffile.TiffFile(path) as tiff:
-            if "DNGVersion" in tiff.pages.first.tags and any(
-                page.photometric > 10 for page in all_pages(tiff)
-            ):
+            if "DNGVersion" in tiff.pages.first.tags and any(page.photometric > 10 for page in all_pages(tiff)):
                 named_raw = False
                 return read_dng(path, tiff)
             if not named_raw and not _is_camera_raw(tiff):

@@ -28,12 +28,7 @@ def _read_pfm(path: Path) -> Radiance:
     return Radiance(pixels, RGB if pixels.ndim == 3 else GREY, space="unknown")
 
 
-_READERS = {
-    "EXR": read_radiance_exr,
-    "a Radiance picture": read_rgbe,
-    "PFM": _read_pfm,
-    "TIFF": read_float_tiff,
-}
+_READERS = {"EXR": read_radiance_exr, "a Radiance picture": read_rgbe, "PFM": _read_pfm, "TIFF": read_float_tiff}
 
 
 def read_image(path: Path) -> Radiance:

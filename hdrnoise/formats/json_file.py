@@ -60,13 +60,12 @@ def read_document(path: Path, *kinds: str) -> Document:
     try:
         document = json.loads(read_text(path), object_pairs_hook=_no_repeats)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: this is not valid JSON ({error}). Correct it, or make the file again."
-        ) from None
+        raise InputError(f"{path}: this is not valid JSON ({error}). Correct it, or make the file again.") from None
     found = document.get("format") if isinstance(document, dict) else None
     if kinds and found not in [header(kind)["format"] for kind in kinds]:
         raise InputError(
-            f'{path}: "format" should be "hdrnoise-{kinds[0]}", and is {json.dumps(found)[:60]}. Name a file of that kind.'
+            f'{path}: "format" should be "hdrnoise-{kinds[0]}", and is {json.dumps(found)[:60]}. '
+            "Name a file of that kind."
         )
     if not isinstance(found, str):
         raise InputError(f'{path}: there is no "format" key, so this is not one of hdrnoise\'s files.')

@@ -73,16 +73,11 @@ def _rendering(raw: Any, cfa: Cfa) -> Rendering:
     camera_to_srgb = np.array(raw.color_matrix[:, : cfa.count], dtype=float)
     if not matrix.any() and camera_to_srgb.any():
         daylight = np.array(raw.daylight_whitebalance[: cfa.count])
-        matrix = (
-            np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
-        )
+        matrix = np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
     gains = np.array(raw.camera_whitebalance[: cfa.count])
     sizes = raw.sizes
     top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
-    fits = (
-        0 <= top < top + sizes.crop_height <= sizes.height
-        and 0 <= left < left + sizes.crop_width <= sizes.width
-    )
+    fits = 0 <= top < top + sizes.crop_height <= sizes.height and 0 <= left < left + sizes.crop_width <= sizes.width
     return Rendering(
         xyz_to_camera=matrix if cfa.count > 1 and np.linalg.matrix_rank(matrix) == 3 else None,
         white_balance=per_colour(gains) if np.all(gains > 0) else None,

@@ -47,8 +47,7 @@ class FrameList:
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is not None:
         return [
-            cell.strip().strip("'")
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            cell.strip().strip("'") for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         ]
     name = _FILE_NAME.search(line)
     if name is None:
@@ -105,9 +104,7 @@ def _locate(name: str, list_path: Path, number: int, notes: list[str]) -> Path:
         raise InputError(
             f"{list_path}, line {number}: there is no file {beside}. Correct the name, and save the list as UTF-8."
         )
-    notes.append(
-        f"{list_path} names {beside.suffix} files; the {converted[0].suffix} files of the same names are used"
-    )
+    notes.append(f"{list_path} names {beside.suffix} files; the {converted[0].suffix} files of the same names are used")
     return converted[0]
 
 
@@ -120,9 +117,7 @@ def _settings(cells: list[str], columns: dict[str, tuple[int, str]]) -> dict[str
         if not text and kind in ("time", "reciprocal"):
             raise ValueError("the time is missing")
         if re.fullmatch(r"(?:1/)?[1-9][0-9]{0,2}[,' ][0-9]{3}", text) and (kind != "time" or "/" in text):
-            raise ValueError(
-                f"'{text}' may have a decimal comma or a thousands mark; write it without either"
-            )
+            raise ValueError(f"'{text}' may have a decimal comma or a thousands mark; write it without either")
         value = (
             parse(text.replace(",", ".") + (unit if unit in TIME_UNITS_S and text[-1:].isdigit() else ""))
             if text
@@ -137,10 +132,7 @@ def _settings(cells: list[str], columns: dict[str, tuple[int, str]]) -> dict[str
         time_s = 1 / reciprocal
     if read("filters"):
         raise ValueError("ND filters are not supported; fold them into the time")
-    iso, gain_db = (
-        read("iso", lambda text: parse_number(text.lower().removeprefix("iso"))) or None,
-        read("gain_db"),
-    )
+    iso, gain_db = (read("iso", lambda text: parse_number(text.lower().removeprefix("iso"))) or None, read("gain_db"))
     if gain_db is not None and iso is None:
         # The lists that have this column define 3 dB as one stop.
         iso = BASE_ISO * 2 ** (min(max(gain_db, -60), 60) / 3)
@@ -151,20 +143,14 @@ def read_list(path: Path) -> FrameList:
     lines = numbered_lines(path)
     rows = [(number, line) for number, line in lines if not line.startswith("#") and _FILE_NAME.search(line)]
     if not rows:
-        raise InputError(
-            f"{path}: no line names an image file. Write one frame a line: its name, then its time."
-        )
+        raise InputError(f"{path}: no line names an image file. Write one frame a line: its name, then its time.")
     for number, line in lines:
         if number > rows[0][0] and (number, line) not in rows and re.match(r"[^#].*[0-9]", line):
-            raise InputError(
-                f"{path}, line {number}: this names no image file. Correct the line, or start it with #."
-            )
+            raise InputError(f"{path}, line {number}: this names no image file. Correct the line, or start it with #.")
     delimiter = _delimiter(rows[0][1])
     try:
         table = [(number, _cells(line, delimiter)) for number, line in rows]
-        columns = _header(
-            [line for number, line in lines if number < rows[0][0]], delimiter, len(table[0][1])
-        )
+        columns = _header([line for number, line in lines if number < rows[0][0]], delimiter, len(table[0][1]))
     except csv.Error as error:
         raise InputError(f"{path}: this is not a table ({error}). Write one frame a line.") from None
     is_hdrgen, bare = path.suffix.lower() == ".hdrgen", False
@@ -172,9 +158,7 @@ def read_list(path: Path) -> FrameList:
     name_at = next((at for at, cell in enumerate(first) if _FILE_NAME.search(cell)), 0)
     if not columns:
         others = [
-            at
-            for at in range(len(first))
-            if at != name_at and any(at < len(row) and row[at] for _, row in table)
+            at for at in range(len(first)) if at != name_at and any(at < len(row) and row[at] for _, row in table)
         ]
         bare = bool(others) and all(
             re.fullmatch(r"[0-9.,eE+-]*", "".join(row[others[0] : others[0] + 1])) for _, row in table
@@ -182,9 +166,7 @@ def read_list(path: Path) -> FrameList:
         reciprocal = is_hdrgen or (bare and (path.suffix.lower() == ".txt" or len(others) == 4))
         kinds = ["reciprocal" if reciprocal else "time", "f_number", "iso"]
         if len(others) > 1 and not is_hdrgen and not (len(others) == 4 and delimiter is None):
-            raise InputError(
-                f"{path}: the columns have no header. Add one such as: file, exposure_s, iso, f_number."
-            )
+            raise InputError(f"{path}: the columns have no header. Add one such as: file, exposure_s, iso, f_number.")
         columns = {kind: (at, "") for kind, at in zip(kinds, others, strict=False)}
     notes: list[str] = []
     frames = []

@@ -96,9 +96,7 @@ class Outputs:
         read = {_identity(path) for path in inputs}
         for path in self._paths:
             if _identity(path) in read:
-                raise UsageError(
-                    f"{path}: this output would replace an input of the same run. Choose another name."
-                )
+                raise UsageError(f"{path}: this output would replace an input of the same run. Choose another name.")
 
     def write(self, path: Path, writer: Callable[[BinaryIO], object]) -> None:
         target = Path(os.path.realpath(path))

@@ -8,37 +8,8 @@ from pathlib import Path
 from hdrnoise.model.errors import InputError
 
 RAW_SUFFIXES = frozenset(
-    [
-        ".3fr",
-        ".arw",
-        ".cr2",
-        ".cr3",
-        ".crw",
-        ".dcr",
-        ".dng",
-        ".erf",
-        ".fff",
-        ".gpr",
-        ".iiq",
-        ".k25",
-        ".kdc",
-        ".mef",
-        ".mos",
-        ".mrw",
-        ".nef",
-        ".nrw",
-        ".orf",
-        ".ori",
-        ".pef",
-        ".raf",
-        ".raw",
-        ".rw2",
-        ".rwl",
-        ".sr2",
-        ".srf",
-        ".srw",
-        ".x3f",
-    ]
+    ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .gpr .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .ori .pef .raf "
+    ".raw .rw2 .rwl .sr2 .srf .srw .x3f".split()
 )
 PICTURE_SUFFIXES = frozenset((".jpg", ".jpeg", ".jpe", ".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm"))
 FRAME_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES
@@ -56,21 +27,16 @@ def files_in(folder: Path, suffixes: frozenset[str] = FRAME_SUFFIXES) -> list[Pa
     try:
         entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be listed ({error.strerror}). Check its name and permissions."
-        ) from None
+        raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check its name and permissions.") from None
     return sorted(
-        (entry for entry in entries if entry.suffix.lower() in suffixes and not entry.is_dir()),
-        key=natural_key,
+        (entry for entry in entries if entry.suffix.lower() in suffixes and not entry.is_dir()), key=natural_key
     )
 
 
 def without_twin_pictures(paths: list[Path]) -> list[Path]:
     """Of each RAW+JPEG pair, the RAW file."""
     raw_stems = {path.with_suffix("") for path in paths if path.suffix.lower() in RAW_SUFFIXES}
-    return [
-        path for path in paths if path.suffix.lower() in RAW_SUFFIXES or path.with_suffix("") not in raw_stems
-    ]
+    return [path for path in paths if path.suffix.lower() in RAW_SUFFIXES or path.with_suffix("") not in raw_stems]
 
 
 def exists(path: Path) -> bool:

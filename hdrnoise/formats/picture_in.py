@@ -42,9 +42,7 @@ def _without_alpha(pixels: Array) -> tuple[Array, list[str]]:
         return pixels, []
     opaque = pixels[..., -1].min() == pixels[..., -1].max()
     colour = pixels[..., :3] if pixels.shape[2] > 3 else pixels[..., 0]
-    return colour, [] if opaque else [
-        "the alpha channel is ignored, so transparent pixels are merged like the rest"
-    ]
+    return colour, [] if opaque else ["the alpha channel is ignored, so transparent pixels are merged like the rest"]
 
 
 def _frame(path: Path, pixels: Array, declared: _Declared) -> Frame:
@@ -64,7 +62,7 @@ def _frame(path: Path, pixels: Array, declared: _Declared) -> Frame:
     clip_dn = np.inf if is_float and np.fmax.reduce(pixels, axis=None) > 1 else declared.top_code
     return Frame(
         str(path),
-        np.require(pixels, requirements="CW"),
+        np.require(pixels, requirements=("C", "W")),
         cfa,
         np.zeros((1, 1), np.float32),
         declared.top_code,
@@ -112,9 +110,7 @@ def read_png(path: Path) -> Frame:
     exif = bytes.fromhex("".join(text.split()[2:])).removeprefix(b"Exif\0\0")
     is_linear = "srgb" not in info and abs(info.get("gamma", 0) - 1) < 0.01
     return _frame(
-        path,
-        pixels,
-        _Declared(np.iinfo(pixels.dtype).max, info.get("icc_profile"), primaries, is_linear, exif),
+        path, pixels, _Declared(np.iinfo(pixels.dtype).max, info.get("icc_profile"), primaries, is_linear, exif)
     )
 
 

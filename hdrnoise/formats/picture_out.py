@@ -22,9 +22,7 @@ def _exif_block(shot: Shot, orientation: int) -> bytes:
     settings[tag.ColorSpace] = 1
     for code, value in ((tag.ExposureTime, shot.time_s), (tag.FNumber, shot.f_number)):
         if value:
-            settings[code] = TiffImagePlugin.IFDRational(
-                Fraction(value).limit_denominator(int(1e9 / max(value, 1)))
-            )
+            settings[code] = TiffImagePlugin.IFDRational(Fraction(value).limit_denominator(int(1e9 / max(value, 1))))
     if shot.iso:
         settings[tag.ISOSpeedRatings] = min(round(shot.iso), 65535)
     if shot.captured:
@@ -41,9 +39,7 @@ def encode_picture(pixels: Array, suffix: str, shot: Shot | None = None, orienta
         block = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
         position = _PNG_HEADER_BYTES
     else:
-        data = bytes(
-            imagecodecs.jpeg8_encode(pixels, level=95, **({"subsampling": "444"} if pixels.ndim == 3 else {}))
-        )
+        data = bytes(imagecodecs.jpeg8_encode(pixels, level=95, **({"subsampling": "444"} if pixels.ndim == 3 else {})))
         block = b"\xff\xe1" + struct.pack(">H", len(exif) + 2) + exif
         position = 4 + int.from_bytes(data[4:6], "big")
     return data[:position] + block + data[position:] if exif else data

@@ -13,9 +13,7 @@ _OWN_KEYS = ("format", "version", "frames", "min_snr_db", "total_time_s")
 
 
 def plan_document(plan: Plan) -> json_file.Document:
-    frames = [
-        asdict(frame) | {"iso": int(frame.iso) if frame.iso % 1 == 0 else frame.iso} for frame in plan.frames
-    ]
+    frames = [asdict(frame) | {"iso": int(frame.iso) if frame.iso % 1 == 0 else frame.iso} for frame in plan.frames]
     return json_file.header("plan") | {
         "frames": frames,
         "min_snr_db": plan.min_snr_db,
@@ -35,6 +33,4 @@ def read_plan(path: Path) -> Plan:
         for entry in json_file.objects(path, "frames", document.get("frames"))
     )
     snr_db, total_s = (number(path, key, document.get(key) or 0) for key in ("min_snr_db", "total_time_s"))
-    return Plan(
-        frames, snr_db, total_s, {key: value for key, value in document.items() if key not in _OWN_KEYS}
-    )
+    return Plan(frames, snr_db, total_s, {key: value for key, value in document.items() if key not in _OWN_KEYS})

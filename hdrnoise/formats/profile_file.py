@@ -51,17 +51,13 @@ def _setting(path: Path, entry: Document) -> NoiseSetting:
         numbers(path, "gain_dn_per_e", entry.get("gain_dn_per_e"), 1e-12, 1e9),
         numbers(path, "read_noise_dn", entry.get("read_noise_dn"), 0, 1e9),
         prnu=float(np.mean(numbers(path, "prnu", entry.get("prnu") or 0, 0, 0.3))),
-        dark_current_e_per_s=number(
-            path, "dark_current_e_per_s", entry.get("dark_current_e_per_s") or 0, 0, 1e9
-        ),
+        dark_current_e_per_s=number(path, "dark_current_e_per_s", entry.get("dark_current_e_per_s") or 0, 0, 1e9),
         standard_errors=entry.get("standard_errors") or {},
         **optional,
     )
     lengths = {len(values) for values in vars(setting).values() if isinstance(values, tuple)} - {1}
     if len(lengths) > 1 or not lengths <= {3, 4}:
-        raise InputError(
-            f"{path}: the lists for ISO {setting.iso:g} must have one entry, or one for each colour."
-        )
+        raise InputError(f"{path}: the lists for ISO {setting.iso:g} must have one entry, or one for each colour.")
     return setting
 
 
@@ -78,16 +74,13 @@ def read_profile(path: Path) -> tuple[NoiseProfile, list[Path]]:
     document = json_file.read_document(path, "noise", "record")
     if document["format"] == "hdrnoise-record":
         if not isinstance(document.get("noise"), dict):
-            raise InputError(
-                f"{path}: this record holds no noise model. Use a profile from `hdrnoise calibrate`."
-            )
+            raise InputError(f"{path}: this record holds no noise model. Use a profile from `hdrnoise calibrate`.")
         document = document["noise"]
     # Bias and dark frames alone give no gain. Their maps are then in DN, which is what a gain of 1 means.
     assumed = {"gain_dn_per_e": 1} if "gain_dn_per_e" in str(document.get("missing")) else {}
     entries = json_file.objects(path, "settings", document.get("settings"))
     settings = [
-        _setting(path, assumed | {key: value for key, value in entry.items() if value is not None})
-        for entry in entries
+        _setting(path, assumed | {key: value for key, value in entry.items() if value is not None}) for entry in entries
     ]
     if len({setting.iso for setting in settings}) < len(settings):
         raise InputError(f"{path}: two settings have the same ISO. Keep one.")
@@ -117,15 +110,10 @@ def write_maps(stream: BinaryIO, maps: SensorMaps) -> None:
 def _read_maps(path: Path) -> SensorMaps:
     channels, attributes = read_exr(path)
     gain, dark_current, hot = (
-        channels[name].astype(np.float32) if name in channels else None
-        for name in ("gain", "dark_current", "hot")
+        channels[name].astype(np.float32) if name in channels else None for name in ("gain", "dark_current", "hot")
     )
     planes = [plane for plane in (gain, dark_current, hot) if plane is not None]
-    if (
-        not planes
-        or not all(np.isfinite(plane).all() for plane in planes)
-        or (gain is not None and gain.min() <= 0)
-    ):
+    if not planes or not all(np.isfinite(plane).all() for plane in planes) or (gain is not None and gain.min() <= 0):
         raise InputError(
             f"{path}: this holds no sound gain, dark_current or hot channel. Run `hdrnoise calibrate` again."
         )

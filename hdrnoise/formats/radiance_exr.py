@@ -62,9 +62,7 @@ def _attributes(radiance: Radiance) -> dict[str, Any]:
         _OWN_ATTRIBUTE: json.dumps(plain(own)),
     }
     typed = {
-        name: float(value) if isinstance(value, int | float) else value
-        for name, value in attributes.items()
-        if value
+        name: float(value) if isinstance(value, int | float) else value for name, value in attributes.items() if value
     }
     return radiance.other_attributes | typed
 
@@ -83,12 +81,11 @@ def write_radiance_exr(stream: BinaryIO, radiance: Radiance) -> None:
         # Pages of zeros that are only read take no memory.
         return stored(mask) if mask.any() else np.zeros(mask.shape, np.float16)
 
-    planes = {}
+    planes: dict[str, Array] = {}
     for prefix, image in (("", radiance.value), ("sigma.", radiance.sigma)):
         if image is not None:
             planes |= {
-                prefix + name: as_channels(image)[..., index]
-                for index, name in enumerate(_channel_names(radiance.cfa))
+                prefix + name: as_channels(image)[..., index] for index, name in enumerate(_channel_names(radiance.cfa))
             }
     channels = dict(zip(planes, parallel_map(stored, planes.values()), strict=True))
     masks = {"clipped": radiance.clipped_pixels, "moved": radiance.moved}
@@ -102,17 +99,12 @@ def _tuples(value: Any) -> Any:
 
 def _fields(stored: dict[str, Any], *arrays: str) -> dict[str, Any]:
     return {
-        key: np.array(value) if key in arrays and value is not None else _tuples(value)
-        for key, value in stored.items()
+        key: np.array(value) if key in arrays and value is not None else _tuples(value) for key, value in stored.items()
     }
 
 
 def _primaries(flat: Any) -> Primaries | None:
-    return (
-        None
-        if flat is None
-        else Primaries(*((float(flat[at]), float(flat[at + 1])) for at in range(0, 8, 2)))
-    )
+    return None if flat is None else Primaries(*((float(flat[at]), float(flat[at + 1])) for at in range(0, 8, 2)))
 
 
 def _own_fields(path: Path, text: str) -> dict[str, Any]:
@@ -157,15 +149,7 @@ def read_radiance_exr(path: Path) -> Radiance:
     value, sigma = take(""), take("sigma.")
     assert value is not None
     own = fields["space"] != "unknown"
-    masks: dict[str, Any] = {
-        name: channels.pop(name) > 0 for name in ("clipped", "moved") if own and name in channels
-    }
+    masks: dict[str, Any] = {name: channels.pop(name) > 0 for name in ("clipped", "moved") if own and name in channels}
     return Radiance(
-        value,
-        sigma=sigma,
-        depth=depth,
-        other_channels=channels,
-        other_attributes=attributes,
-        **masks,
-        **fields,
+        value, sigma=sigma, depth=depth, other_channels=channels, other_attributes=attributes, **masks, **fields
     )

@@ -46,12 +46,11 @@ def read_rgbe(path: Path) -> Radiance:
         data = stream.read()
     resolution = _RESOLUTION.search(data[:1_000_000])
     if resolution is None:
-        raise InputError(
-            f"{path}: only .hdr files stored from the top left (-Y, +X) are read. Convert it to EXR."
-        )
+        raise InputError(f"{path}: only .hdr files stored from the top left (-Y, +X) are read. Convert it to EXR.")
     if resolution[0].endswith(b"\r\n") and data.count(b"\n") == data.count(b"\r\n"):
         raise InputError(
-            f"{path}: its line ends were converted as if it were text, which damaged the pixels. Copy it again in binary mode."
+            f"{path}: its line ends were converted as if it were text, which damaged the pixels. "
+            "Copy it again in binary mode."
         )
     height, width = int(resolution[1]), int(resolution[2])
     check_image_size(str(path), height, width)
@@ -66,6 +65,4 @@ def read_rgbe(path: Path) -> Radiance:
     primaries = XYZ if is_xyz else Primaries(*((flat[at], flat[at + 1]) for at in range(0, 8, 2)))
     exposure = float(np.prod(exposures))
     luminance = (1 if is_xyz else _LUMENS_PER_WATT) / exposure if exposure not in (0, 1) else None
-    return Radiance(
-        pixels, RGB, space="unknown", primaries=primaries, units=Units(white_luminance_cd_m2=luminance)
-    )
+    return Radiance(pixels, RGB, space="unknown", primaries=primaries, units=Units(white_luminance_cd_m2=luminance))

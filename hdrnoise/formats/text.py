@@ -31,9 +31,7 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     with open_input(path) as stream:
         data = stream.read(max_bytes + 1)
     if len(data) > max_bytes:
-        raise InputError(
-            f"{path}: the file is over the limit of {max_bytes:,} bytes. Check that it is the one meant."
-        )
+        raise InputError(f"{path}: the file is over the limit of {max_bytes:,} bytes. Check that it is the one meant.")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

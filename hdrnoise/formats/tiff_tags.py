@@ -45,8 +45,8 @@ class Tags:
             value = np.frombuffer(file.filehandle.read(8 * tag.count), dtype=file.byteorder + kind)
         values = np.array(list(value) if isinstance(value, bytes) else value, dtype=float).ravel()
         if tag.dtype in _RATIONAL_TYPES:
-            return np.divide(
-                values[::2], values[1::2], out=np.zeros(values.size // 2), where=values[1::2] != 0
+            return np.asarray(
+                np.divide(values[::2], values[1::2], out=np.zeros(values.size // 2), where=values[1::2] != 0)
             )
         return values
 

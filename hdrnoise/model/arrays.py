@@ -16,7 +16,7 @@ def repeat_tile(tile: Array, height: int, width: int) -> Array:
 
 def tile_at(tile: Array, rows: Array, columns: Array) -> Array:
     """The entries of a repeating `tile` at image positions."""
-    return tile[rows % tile.shape[0], columns % tile.shape[1]]
+    return np.asarray(tile[rows % tile.shape[0], columns % tile.shape[1]])
 
 
 def as_rows(image: Array) -> Array:

@@ -24,13 +24,7 @@ class Bracket:
         # Ties fall to capture time and name, so the order of the inputs changes nothing.
         def rank(frame: Frame) -> tuple[float, float, str, float, str]:
             shot = frame.shot
-            return (
-                float(f"{frame.exposure:.9g}"),
-                frame.light,
-                shot.captured,
-                shot.captured_fraction_s,
-                frame.name,
-            )
+            return (float(f"{frame.exposure:.9g}"), frame.light, shot.captured, shot.captured_fraction_s, frame.name)
 
         ordered = tuple(sorted(frames, key=rank))
         return cls(ordered, len(ordered) // 2)
@@ -49,7 +43,7 @@ class Bracket:
     @property
     def relative_exposures(self) -> Array:
         """Each frame's exposure over the reference frame's."""
-        return np.array([frame.exposure for frame in self.frames]) / self.reference.exposure
+        return np.asarray(np.array([frame.exposure for frame in self.frames]) / self.reference.exposure)
 
     @property
     def outward(self) -> list[int]:

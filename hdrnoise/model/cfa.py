@@ -10,15 +10,7 @@ import numpy as np
 from hdrnoise.model.arrays import Array, repeat_tile
 
 _X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
-COLOUR_NAMES = {
-    "R": "red",
-    "G": "green",
-    "B": "blue",
-    "C": "cyan",
-    "M": "magenta",
-    "Y": "yellow",
-    "E": "emerald",
-}
+COLOUR_NAMES = {"R": "red", "G": "green", "B": "blue", "C": "cyan", "M": "magenta", "Y": "yellow", "E": "emerald"}
 
 
 @dataclass(frozen=True)
@@ -46,9 +38,7 @@ class Cfa:
         if not square or not distinct <= COLOUR_NAMES.keys() or len(distinct) not in (3, 4):
             raise ValueError("write the colours of a square tile row by row, such as RGGB, or xtrans or grey")
         colours = "RGB" if distinct == set("RGB") else "".join(dict.fromkeys(letters))
-        return cls.from_sites(
-            np.reshape([colours.index(letter) for letter in letters], (side, side)), colours
-        )
+        return cls.from_sites(np.reshape([colours.index(letter) for letter in letters], (side, side)), colours)
 
     @classmethod
     def from_sites(cls, sites: Array, colours: str = "RGB") -> Cfa:

@@ -107,6 +107,6 @@ class Frame:
     def limit_dn(self) -> Array:
         """The linear signal at which each colour clips."""
         if self.tables is None:
-            return np.array(self.clip_dn) - self.colour_black_dn
+            return np.asarray(np.array(self.clip_dn) - self.colour_black_dn)
         codes = np.minimum(np.ceil(self.clip_dn), self.tables.top_code).astype(int)
-        return self.tables.linear_dn[np.arange(self.cfa.count), codes].astype(np.float64)
+        return np.asarray(self.tables.linear_dn[np.arange(self.cfa.count), codes].astype(np.float64))

@@ -25,9 +25,7 @@ class Motion:
 
     def largest_shift_px(self, least: Array, greatest: Array) -> float:
         """Within the rectangle between two points, x then y."""
-        corners = np.array(
-            [(x, y) for y in (least[1], greatest[1]) for x in (least[0], greatest[0])], dtype=float
-        )
+        corners = np.array([(x, y) for y in (least[1], greatest[1]) for x in (least[0], greatest[0])], dtype=float)
         return float(np.linalg.norm(transform_points(self.matrix, corners) - corners, axis=1).max())
 
     def at_centre(self, size: tuple[int, int]) -> tuple[Array, float]:

@@ -44,9 +44,7 @@ class NoiseSetting:
 
     def for_colours(self, colours: int) -> NoiseSetting:
         lists: dict[str, Any] = {
-            name: _fit_colours(values, colours)
-            for name, values in vars(self).items()
-            if isinstance(values, tuple)
+            name: _fit_colours(values, colours) for name, values in vars(self).items() if isinstance(values, tuple)
         }
         return replace(self, **lists)
 
@@ -66,16 +64,12 @@ class NoiseSetting:
 
     def static_variance_dn2(self, time_s: float) -> Array:
         """Read noise and the shot noise of the dark current."""
-        return self.read_variance_dn2 + self.gain**2 * self.dark_current_e_per_s * time_s
+        return np.asarray(self.read_variance_dn2 + self.gain**2 * self.dark_current_e_per_s * time_s)
 
     def usable_range_dn(self, white_dn: float | None) -> Array | None:
         """From black to saturation, for each colour. None if neither this setting nor `white_dn` says."""
         top_dn = self.saturation_dn or white_dn
-        return (
-            None
-            if top_dn is None
-            else np.broadcast_to(np.subtract(top_dn, self.black_dn or 0), self.gain.shape)
-        )
+        return None if top_dn is None else np.broadcast_to(np.subtract(top_dn, self.black_dn or 0), self.gain.shape)
 
 
 @dataclass(frozen=True)
@@ -107,9 +101,7 @@ class SensorMaps:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return next(
-            plane.shape for plane in (self.gain, self.dark_current_e_per_s, self.hot) if plane is not None
-        )
+        return next(plane.shape for plane in (self.gain, self.dark_current_e_per_s, self.hot) if plane is not None)
 
 
 @dataclass(frozen=True)

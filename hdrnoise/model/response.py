@@ -54,9 +54,7 @@ class ResponseCurve:
     def for_colours(self, colours: int) -> Array:
         """One row a colour. One curve serves all colours, and a grey image takes the green one."""
         curves = self.inverse_response
-        return (
-            curves if len(curves) == colours else np.repeat(curves[None, len(curves) // 2], colours, axis=0)
-        )
+        return curves if len(curves) == colours else np.repeat(curves[None, len(curves) // 2], colours, axis=0)
 
     def linear(self, levels: Array, colours: int) -> Array:
         """(colours, len(levels)): the linear values at codes given as fractions of the top code."""

@@ -3,9 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-_COMPANY_WORDS = re.compile(
-    r"\s(corporation|corp|company|co|imaging|optical|camera|ltd|inc)\b.*", re.IGNORECASE
-)
+_COMPANY_WORDS = re.compile(r"\s(corporation|corp|company|co|imaging|optical|camera|ltd|inc)\b.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

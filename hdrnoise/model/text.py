@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 def printable(text: str) -> str:
     """With control codes, and bytes that are no letters, spelled out."""
-    return "".join(
-        letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text
-    )
+    return "".join(letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text)
 
 
 @dataclass(frozen=True)

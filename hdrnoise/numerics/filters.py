@@ -46,15 +46,13 @@ def block_mean(image: Array, side: int) -> Array:
 def cosine_basis(size: int) -> Array:
     """The orthonormal DCT-II, one frequency a row."""
     frequency, place = np.indices((size, size))
-    return np.asarray(
-        np.cos(np.pi * frequency * (place + 0.5) / size) * np.sqrt(np.where(frequency, 2, 1) / size)
-    )
+    return np.asarray(np.cos(np.pi * frequency * (place + 0.5) / size) * np.sqrt(np.where(frequency, 2, 1) / size))
 
 
 def linear_weights(places: Array, count: int) -> Array:
     """(places, count): interpolates between the points 0 to count − 1, and repeats those at the ends."""
-    return np.maximum(1 - np.abs(np.clip(places, 0, count - 1)[:, None] - np.arange(count)), 0).astype(
-        np.float32
+    return np.asarray(
+        np.maximum(1 - np.abs(np.clip(places, 0, count - 1)[:, None] - np.arange(count)), 0).astype(np.float32)
     )
 
 

@@ -22,10 +22,11 @@ def weighted_median(values: Array, weights: Array) -> float:
 
 def _non_negative_solution(normal: Array, right: Array) -> Array:
     """With a handful of unknowns, trying every set of non-zero ones is exact and quick."""
-    best, best_gain = np.zeros(len(right)), 0.0
+    best: Array = np.zeros(len(right))
+    best_gain = 0.0
     for chosen in itertools.product((True, False), repeat=len(right)):
         free = np.array(chosen)
-        trial = np.zeros(len(right))
+        trial: Array = np.zeros(len(right))
         trial[free] = np.linalg.solve(normal[np.ix_(free, free)], right[free])
         if np.all(trial >= 0) and trial @ right > best_gain:
             best, best_gain = trial, trial @ right
@@ -64,9 +65,7 @@ def fit_variances(
         normal = design.T @ (design * weights[:, None]) + np.diag(prior_weight)
         unit = 1 / np.sqrt(np.maximum(np.diag(normal), 1e-300))
         normal = normal * np.outer(unit, unit) + 1e-10 * np.eye(count)
-        terms = unit * _non_negative_solution(
-            normal, unit * (design.T @ (weights * measured) + prior_weight * prior)
-        )
+        terms = unit * _non_negative_solution(normal, unit * (design.T @ (weights * measured) + prior_weight * prior))
         fitted = np.maximum(design @ terms, floor)
         misfit = (measured / fitted - 1) / np.sqrt(relative_variance)
         scale = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(misfit))))

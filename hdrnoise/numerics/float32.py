@@ -28,9 +28,7 @@ def log(x: Any) -> Any:
     mantissa = i32(bits - (exponent << 23)).view(np.float32)
     ratio = (mantissa - ONE) / (mantissa + ONE)
     square = ratio * ratio
-    return f32(exponent) * _LN2 + ratio * (
-        TWO + square * (f32(2 / 3) + square * (f32(2 / 5) + square * f32(0.2934)))
-    )
+    return f32(exponent) * _LN2 + ratio * (TWO + square * (f32(2 / 3) + square * (f32(2 / 5) + square * f32(0.2934))))
 
 
 @inlined

@@ -20,9 +20,7 @@ def _apply(x: Array, precision: Array, across: Array, down: Array, out: Array) -
         weight, link, link_above, link_below = precision[row], across[row], down[max(row - 1, 0)], down[row]
         for at in range(width):
             result[at] = (
-                weight[at] * own[at]
-                + link_above[at] * (own[at] - above[at])
-                + link_below[at] * (own[at] - below[at])
+                weight[at] * own[at] + link_above[at] * (own[at] - above[at]) + link_below[at] * (own[at] - below[at])
             )
         for at in range(width - 1):
             result[at] += link[at] * (own[at] - own[at + 1])
@@ -36,9 +34,7 @@ def _apply(x: Array, precision: Array, across: Array, down: Array, out: Array) -
 
 
 @kernel
-def _advance(
-    size: float, direction: Array, change: Array, inverse: Array, step: Array, residual: Array
-) -> float:
+def _advance(size: float, direction: Array, change: Array, inverse: Array, step: Array, residual: Array) -> float:
     energy = 0.0
     for row in range(step.shape[0]):
         x, r, p, q, scale = step[row], residual[row], direction[row], change[row], inverse[row]
@@ -57,9 +53,7 @@ def _turn(keep: float, inverse: Array, residual: Array, direction: Array) -> Non
         direction[at] = inverse[at] * residual[at] + keep * direction[at]
 
 
-def solve_smoothing(
-    value: Array, precision: Array, pull: Array, across: Array, down: Array, steps: int
-) -> Array:
+def solve_smoothing(value: Array, precision: Array, pull: Array, across: Array, down: Array, steps: int) -> Array:
     """The change d that lowers ½·precision·d² − pull·d + ½·Σ link·(difference of value + d)².
 
     `across` and `down` link each sample to the next, and are zero in the last column and the last row.
@@ -77,9 +71,6 @@ def solve_smoothing(
         curvature = _apply(direction, precision, across, down, change)
         if not (curvature > 0 and energy > 0):
             break
-        previous, energy = (
-            energy,
-            _advance(f32(energy / curvature), direction, change, inverse, step, residual),
-        )
+        previous, energy = (energy, _advance(f32(energy / curvature), direction, change, inverse, step, residual))
         keep = energy / previous
     return np.asarray(step)

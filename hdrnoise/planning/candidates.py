@@ -21,10 +21,7 @@ def snr_db(squared_snr: Array | float) -> Array:
 
 def shutter_times_s(shortest_s: float, longest_s: float, steps: str) -> Array:
     """True times. The limits are taken as labels, so that 1/8000 admits 1/8192 and 30 s admits 32 s."""
-    per_stop, slack = (
-        STEPS_PER_STOP.get(steps, _CONTINUOUS_STEPS_PER_STOP),
-        0.1 if steps in STEPS_PER_STOP else 0,
-    )
+    per_stop, slack = (STEPS_PER_STOP.get(steps, _CONTINUOUS_STEPS_PER_STOP), 0.1 if steps in STEPS_PER_STOP else 0)
     first, last = (
         math.ceil((math.log2(shortest_s) - slack) * per_stop - 1e-9),
         math.floor((math.log2(longest_s) + slack) * per_stop + 1e-9),
@@ -44,11 +41,7 @@ class Candidates:
     @classmethod
     def of(cls, times_s: Array, settings: list[NoiseSetting], ranges_dn: list[Array]) -> Candidates:
         """Every time at every setting."""
-        static = [
-            setting.static_variance_dn2(time_s) / setting.gain**2
-            for setting in settings
-            for time_s in times_s
-        ]
+        static = [setting.static_variance_dn2(time_s) / setting.gain**2 for setting in settings for time_s in times_s]
         wells = [range_dn / setting.gain for setting, range_dn in zip(settings, ranges_dn, strict=True)]
         isos = [setting.iso for setting in settings]
         return cls(
@@ -94,6 +87,4 @@ class Candidates:
 
     def least_squared_snr(self, lowest: float, highest: float) -> float:
         near = np.outer(self.limit_e_per_s, np.linspace(1 - HANDOVER_WIDTH, 1, 41)).ravel()
-        return float(
-            self.squared_snr(np.append(near[(near > lowest) & (near < highest)], [lowest, highest])).min()
-        )
+        return float(self.squared_snr(np.append(near[(near > lowest) & (near < highest)], [lowest, highest])).min())

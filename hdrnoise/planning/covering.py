@@ -29,11 +29,7 @@ def cover(gains: Array, most_frames: int) -> Solution:
             return Solution(counts + most_frames + 1, is_proven)
         best = int(
             np.argmax(
-                np.where(
-                    useful[-1] >= 0.7 * useful[-1].max(),
-                    np.log(np.maximum(useful, 1e-30)).sum(axis=0),
-                    -np.inf,
-                )
+                np.where(useful[-1] >= 0.7 * useful[-1].max(), np.log(np.maximum(useful, 1e-30)).sum(axis=0), -np.inf)
             )
         )
         is_proven &= bool(np.all(useful[:, helps] <= useful[:, best, None]))

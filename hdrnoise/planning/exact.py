@@ -21,14 +21,10 @@ def _improved(start: Array, cost: Array, constraints: list[LinearConstraint]) ->
     """`constraints` admit only plans that are better than `start`. Unknowns after the counts are continuous."""
     is_count = np.arange(len(cost)) < len(start)
     result = milp(
-        cost,
-        constraints=constraints,
-        integrality=is_count,
-        options={"mip_rel_gap": _GAP, "time_limit": _TIME_LIMIT_S},
+        cost, constraints=constraints, integrality=is_count, options={"mip_rel_gap": _GAP, "time_limit": _TIME_LIMIT_S}
     )
     return Solution(
-        start if result.x is None else np.rint(result.x[is_count]).astype(int),
-        result.status in (_OPTIMAL, _INFEASIBLE),
+        start if result.x is None else np.rint(result.x[is_count]).astype(int), result.status in (_OPTIMAL, _INFEASIBLE)
     )
 
 
@@ -112,6 +108,4 @@ class Program:
         counts, too_high = self._bisect(plan_for, 14)
         if counts is None:
             return None
-        return self._raised(
-            counts, 4 * too_high, [(self._each, most_frames), (self._cost_s / budget_s * _MARGIN, 1)]
-        )
+        return self._raised(counts, 4 * too_high, [(self._each, most_frames), (self._cost_s / budget_s * _MARGIN, 1)])

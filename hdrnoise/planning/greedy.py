@@ -36,9 +36,7 @@ def granados_plan(
         return []
     chosen = [int(affordable[longest_unclipped(candidates.take(affordable), float(radiance.max()))])]
     while not is_done(chosen) and (allowed := may_add(chosen)).any():
-        penalty = np.logaddexp.reduce(
-            log_share - np.sqrt(gains[:, chosen].sum(axis=1, keepdims=True) + gains), axis=0
-        )
+        penalty = np.logaddexp.reduce(log_share - np.sqrt(gains[:, chosen].sum(axis=1, keepdims=True) + gains), axis=0)
         chosen.append(int(np.argmin(np.where(allowed, penalty, np.inf))))
     return chosen
 

@@ -47,9 +47,7 @@ class SceneRange:
         if highest <= 0:
             raise InputError("the scene is black, so there is nothing to plan for. Use a longer test shot.")
         # Negative values are noise, and their size says how dark a value can be believed.
-        noise = (
-            float(np.sqrt(np.mean(np.square(values[values < 0], dtype=float)))) if (values < 0).any() else 0.0
-        )
+        noise = float(np.sqrt(np.mean(np.square(values[values < 0], dtype=float)))) if (values < 0).any() else 0.0
         floor = min(noise or float(np.quantile(values[values > 0], (1 - coverage) / 2)), highest)
         radiance = np.geomspace(lowest if lowest > 0 else floor, highest, _BINS)
         inside = values[(values >= radiance[0]) & (values <= highest)]
@@ -125,7 +123,8 @@ class Planner:
         goal, times_s = self._goal, self._candidates.time_s
         if goal.target_snr_db is None:
             return InputError(
-                f"the time budget is shorter than the shortest frame, {format_time(times_s.min() + goal.overhead_s)} s with its overhead. Raise --time-budget-s, or lower --min-time."
+                f"the time budget is shorter than the shortest frame, {format_time(times_s.min() + goal.overhead_s)} s "
+                "with its overhead. Raise --time-budget-s, or lower --min-time."
             )
         best = self._program.best_for_frames(goal.most_frames)
         assert best is not None
@@ -137,7 +136,8 @@ class Planner:
             else "The sensor's full well binds: use a lower ISO"
         )
         return InputError(
-            f"{goal.target_snr_db:g} dB cannot be reached. The best is {snr_db(self._least(best.counts)):.1f} dB, with the {goal.most_frames} frames "
+            f"{goal.target_snr_db:g} dB cannot be reached. The best is {snr_db(self._least(best.counts)):.1f} dB, with "
+            f"the {goal.most_frames} frames "
             f"that --max-frames allows. {limit}, allow more frames, or lower the target or --coverage."
         )
 
@@ -146,7 +146,8 @@ class Planner:
         reach = float(self._candidates.limit_e_per_s.max())
         if reach <= self._scene.highest * 1.0001:
             raise InputError(
-                f"the highlights at {self._scene.highest:.3g} e⁻/s clip even at --min-time {format_time(self._candidates.time_s.min())}; the best reaches "
+                f"the highlights at {self._scene.highest:.3g} e⁻/s clip even at --min-time "
+                f"{format_time(self._candidates.time_s.min())}; the best reaches "
                 f"{reach:.3g} e⁻/s. Lower --min-time or the ISO, close the aperture, or lower --coverage."
             )
         found = self._greedy() if method == "granados" else self._exact()

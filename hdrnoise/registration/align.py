@@ -93,9 +93,7 @@ class _Pair:
         centre_px = anchor.origin_px + (side - 1) / 2 * anchor.pixel_px
         points = corners[:, ::-1] * anchor.pixel_px + centre_px
         wanted = (
-            np.rint((transform_points(expected.matrix, points) - centre_px) / anchor.pixel_px).astype(int)[
-                :, ::-1
-            ]
+            np.rint((transform_points(expected.matrix, points) - centre_px) / anchor.pixel_px).astype(int)[:, ::-1]
             - reach
         )
         inside = np.all((wanted >= 0) & (wanted <= np.array(other.size) - extent), axis=1)
@@ -127,9 +125,7 @@ class _Pair:
             )
             best = _finer(best, found)
         reach = (
-            _REACH_PX + self._cells[0].side_px // 4
-            if best
-            else min(math.ceil(_LARGEST_SHIFT * max(self._size)), 12)
+            _REACH_PX + self._cells[0].side_px // 4 if best else min(math.ceil(_LARGEST_SHIFT * max(self._size)), 12)
         )
         found, _ = self._refine(self._full, best.motion if best else Motion(), max(reach, _REACH_PX))
         return _finer(best, found), found.inliers if found else 0
@@ -146,7 +142,7 @@ class _Pair:
                 _FEWEST_CORNERS, 0.15 * len(corners)
             ):
                 return False
-        return bool(np.corrcoef(*(block_mean(image, 2).ravel() for image in self._images))[0, 1] < 0.85)
+        return bool(np.corrcoef([block_mean(image, 2).ravel() for image in self._images])[0, 1] < 0.85)
 
     def solve(self) -> Consensus | None:
         """None if the frames hold no evidence either way."""
@@ -154,11 +150,7 @@ class _Pair:
         if near is not None and near.is_spread and near.inliers >= 0.4 * tried:
             return near
         far, agreeing = self._search()
-        if (
-            near is not None
-            and (far is None or near.is_spread >= far.is_spread)
-            and agreeing <= 1.5 * near.inliers + 2
-        ):
+        if near is not None and (far is None or near.is_spread >= far.is_spread) and agreeing <= 1.5 * near.inliers + 2:
             far = near
         if (far is None or not far.is_spread) and self._are_unrelated():
             return Consensus(Motion(kind="failed"), 0, False, 0.0)
@@ -169,9 +161,7 @@ def _finer(coarse: Consensus | None, fine: Consensus | None) -> Consensus | None
     """A few chance matches at a finer level must not replace a broad agreement."""
     if coarse is None or fine is None:
         return fine or coarse
-    return (
-        fine if fine.is_spread >= coarse.is_spread and fine.inliers >= min(coarse.inliers / 3, 8) else coarse
-    )
+    return fine if fine.is_spread >= coarse.is_spread and fine.inliers >= min(coarse.inliers / 3, 8) else coarse
 
 
 def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:
@@ -190,10 +180,7 @@ def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
     solved = parallel_map(lambda index: _Pair(bracket, cells, inner(index), index).solve(), bracket.outward)
     witnesses = [found for found in solved if found is not None and found.is_spread]
     # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
-    has_slipped, is_shaky = (
-        any(map(_has_moved, witnesses)),
-        any(_has_moved(found, _SHAKE_PX) for found in witnesses),
-    )
+    has_slipped, is_shaky = (any(map(_has_moved, witnesses)), any(_has_moved(found, _SHAKE_PX) for found in witnesses))
     for index, found in zip(bracket.outward, solved, strict=True):
         anchor = inner(index)
         if motions[anchor].kind == "failed":
@@ -215,8 +202,6 @@ def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
             motions[index] = motions[anchor]
     area = max((found.area for found in witnesses), key=lambda area: np.prod(area[1] - area[0]), default=None)
     return [
-        Motion()
-        if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX)
-        else motion
+        Motion() if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX) else motion
         for motion in motions
     ]

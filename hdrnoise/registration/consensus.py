@@ -39,11 +39,7 @@ def _design(points: Array, targets: Array, kind: str) -> Array:
 def _matrix(parameters: Array) -> Array:
     right, down, zoom, turn, stretch, shear, tilt_x, tilt_y = np.pad(parameters, (0, 8 - len(parameters)))
     return np.array(
-        [
-            [1 + zoom + stretch, shear - turn, right],
-            [shear + turn, 1 + zoom - stretch, down],
-            [tilt_x, tilt_y, 1],
-        ]
+        [[1 + zoom + stretch, shear - turn, right], [shear + turn, 1 + zoom - stretch, down], [tilt_x, tilt_y, 1]]
     )
 
 
@@ -56,11 +52,7 @@ def _best_trial(points: Array, targets: Array, expected: Array, tolerance: Array
     plausible = np.abs(factor - 1) < 0.12
     anchor = first[apart][plausible, None]
     trials = np.vstack(
-        [
-            guess,
-            guess + (target - guess)[:, None],
-            target[anchor] + factor[plausible, None] * (source - source[anchor]),
-        ]
+        [guess, guess + (target - guess)[:, None], target[anchor] + factor[plausible, None] * (source - source[anchor])]
     )
     misfit = np.abs(trials - target)
     return np.asarray(misfit[np.minimum(misfit / tolerance, 1).sum(axis=1).argmin()])
@@ -93,8 +85,7 @@ def find_consensus(
     unit = max(size) / 2
     to_unit = np.array([[1, 0, -size[1] / 2], [0, 1, -size[0] / 2], [0, 0, unit]]) / unit
     source, target, guess = (
-        transform_points(to_unit, side)
-        for side in (points, targets, transform_points(expected.matrix, points))
+        transform_points(to_unit, side) for side in (points, targets, transform_points(expected.matrix, points))
     )
     sigma = np.hypot(sigma_px, _LEAST_SIGMA_PX * pixel_px) / unit
     tolerance = np.maximum(_INLIER_PX * pixel_px / unit, np.minimum(3 * sigma, 1.5 * pixel_px / unit))
@@ -102,9 +93,7 @@ def find_consensus(
     agree = misfit < tolerance
     spread = _is_spread(points[agree], size)
     kinds = [
-        kind
-        for kind, fewest in _FEWEST_POINTS.items()
-        if agree.sum() >= fewest and (spread or kind != "perspective")
+        kind for kind, fewest in _FEWEST_POINTS.items() if agree.sum() >= fewest and (spread or kind != "perspective")
     ]
     fits = {kind: _fit(source, target, sigma, misfit, tolerance, kind) for kind in kinds}
     richest = fits[kinds[-1]][1]
@@ -112,8 +101,7 @@ def find_consensus(
     kind = min(
         kinds,
         key=lambda name: (
-            np.minimum((fits[name][1] / (scale * sigma)) ** 2, 16).sum()
-            + _COST_A_PARAMETER * _PARAMETERS[name]
+            np.minimum((fits[name][1] / (scale * sigma)) ** 2, 16).sum() + _COST_A_PARAMETER * _PARAMETERS[name]
         ),
     )
     matrix, misfit = fits[kind]

@@ -64,20 +64,14 @@ class _Seen:
 
 
 def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colour: int) -> _Seen:
-    count, mean_dn, range_dn = (
-        float(cells.counts[colour]),
-        cells.mean_dn[colour],
-        float(frame.range_dn[colour]),
-    )
+    count, mean_dn, range_dn = (float(cells.counts[colour]), cells.mean_dn[colour], float(frame.range_dn[colour]))
     static_dn2: Array | float = (
         float(noise.static_variance_dn2(frame.time_s)[colour]) * (2 if frame.dark else 1) / count
     )
     offset_dn: Array | float = _BLACK_ERROR * range_dn
     if frame.tables is not None:
         grid = np.square(np.linspace(0, 1, 256)) * frame.tables.linear_dn[colour, -1]
-        slopes = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.noise_slope[colour]).astype(
-            np.float32
-        )
+        slopes = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.noise_slope[colour]).astype(np.float32)
         slope = slopes.take(
             (np.sqrt(np.maximum(mean_dn, 0) / np.float32(grid[-1])) * 255).astype(np.int32), mode="clip"
         )
@@ -85,28 +79,20 @@ def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colo
         offset_dn = slope * (_CODE_ERROR * range_dn)
     photon = max(float(noise.gain[colour]), 0.0) / count / exposure
     return _Seen(
-        mean_dn / np.float32(exposure),
-        photon,
-        static_dn2 / exposure**2,
-        offset_dn / exposure,
-        cells.clipped[colour],
+        mean_dn / np.float32(exposure), photon, static_dn2 / exposure**2, offset_dn / exposure, cells.clipped[colour]
     )
 
 
 def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tolerance: _Tolerance) -> Array:
     """The difference in sigmas, after allowing for what most cells of the same brightness show."""
-    chosen = np.flatnonzero(sound.ravel()[:: (step := sound.size // _CALIBRATION_CELLS | 1)]) * step
+    chosen: Array = np.flatnonzero(sound.ravel()[:: (step := sound.size // _CALIBRATION_CELLS | 1)]) * step
     if len(chosen) < 20 * _LEVEL_BINS:
         return np.asarray(difference / sigma)
-    chosen = chosen[np.argsort(level.take(chosen), kind="stable")][len(chosen) % _LEVEL_BINS :].reshape(
-        _LEVEL_BINS, -1
-    )
+    chosen = chosen[np.argsort(level.take(chosen), kind="stable")][len(chosen) % _LEVEL_BINS :].reshape(_LEVEL_BINS, -1)
     levels, typical_sigma = np.median(level.take(chosen), axis=1), np.median(sigma.take(chosen), axis=1)
     allowed = tolerance.largest_bias * levels + 2 * typical_sigma
     bias = np.clip(np.median(difference.take(chosen), axis=1), -allowed, allowed)
-    spread = MAD_TO_SIGMA * np.median(
-        np.abs(difference.take(chosen) - bias[:, None]) / sigma.take(chosen), axis=1
-    )
+    spread = MAD_TO_SIGMA * np.median(np.abs(difference.take(chosen) - bias[:, None]) / sigma.take(chosen), axis=1)
     inflation = np.clip(spread, 1, tolerance.largest_inflation)
     if np.all(np.abs(bias) < 0.3 * typical_sigma) and inflation.max() < 1.1:
         return np.asarray(difference / sigma)
@@ -114,23 +100,17 @@ def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tol
     entry = level.view(np.int32) >> 20
     grid = (np.arange(2040, dtype=np.int32) << 20).view(np.float32)
     biases, inflations = (np.interp(grid, levels, values).astype(np.float32) for values in (bias, inflation))
-    return np.asarray(
-        (difference - biases.take(entry, mode="clip")) / (sigma * inflations.take(entry, mode="clip"))
-    )
+    return np.asarray((difference - biases.take(entry, mode="clip")) / (sigma * inflations.take(entry, mode="clip")))
 
 
 def _slope(mean: Array) -> Array:
     padded = pad_image(mean, 1)
-    return np.asarray(
-        np.abs(padded[1:-1, 2:] - padded[1:-1, :-2]) + np.abs(padded[2:, 1:-1] - padded[:-2, 1:-1])
-    )
+    return np.asarray(np.abs(padded[1:-1, 2:] - padded[1:-1, :-2]) + np.abs(padded[2:, 1:-1] - padded[:-2, 1:-1]))
 
 
 def _regions(scores: list[tuple[Array, Array]]) -> Array:
     """From each colour's differences in sigmas, of single cells and of three by three, to regions with a margin."""
-    single, broad = (
-        np.maximum.reduce([np.abs(score) for score in kind]) for kind in zip(*scores, strict=True)
-    )
+    single, broad = (np.maximum.reduce([np.abs(score) for score in kind]) for kind in zip(*scores, strict=True))
     moved = (single > _SURE + 1.5) | (broad > _SURE)
     if not moved.any():
         return np.asarray(moved)
@@ -155,9 +135,7 @@ class _Deghoster:
     def _score(self, index: int, own: _Seen, colour: int, crosstalk: Array | float) -> tuple[Array, Array]:
         bracket, anchor, cells = self._bracket, self._anchor[colour], self._cells[index]
         inner = index + (1 if index < bracket.reference_index else -1)
-        slip = (
-            _STILL_SLIP_PX if bracket.frames[index].coverage is None else _RESAMPLED_SLIP_PX
-        ) / cells.side_px
+        slip = (_STILL_SLIP_PX if bracket.frames[index].coverage is None else _RESAMPLED_SLIP_PX) / cells.side_px
         level = np.maximum(np.maximum(own.mean, anchor.mean), np.float32(0))
         lesser = np.minimum(own.mean, anchor.mean)
         unmodelled = np.square(self._tolerance.relative * lesser) + np.square(
@@ -184,10 +162,7 @@ class _Deghoster:
         photon = self._noise[shorter].gain[colour] / exposure[shorter] * np.maximum(capped, 0)
         variance = photon + self._noise[shorter].read_variance_dn2[colour] / exposure[shorter] ** 2
         paired = difference / np.sqrt(
-            0.25 * variance
-            + (4 * self._tolerance.relative * min(limit, 1e30)) ** 2
-            + (2 * slip * capped) ** 2
-            + 1e-30
+            0.25 * variance + (4 * self._tolerance.relative * min(limit, 1e30)) ** 2 + (2 * slip * capped) ** 2 + 1e-30
         )
         comparable = (self._cells[inner].covered & ~self.moved[inner]).take(bounded)
         score.ravel()[bounded] = np.where(explained, paired * comparable, at_bounds / 2)
@@ -231,6 +206,4 @@ def find_ghosts(bracket: Bracket, cells: list[Cells], noise: list[NoiseSetting])
     for index in bracket.outward:
         deghoster.add(index)
     moved = [deghoster.moved[index] for index in range(len(bracket))]
-    return GhostMasks(
-        tuple((~mask).astype(np.float32) if mask.any() else None for mask in moved), cells[0].side_px
-    )
+    return GhostMasks(tuple((~mask).astype(np.float32) if mask.any() else None for mask in moved), cells[0].side_px)

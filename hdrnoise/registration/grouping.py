@@ -21,9 +21,7 @@ _GROUP_COST, _LONE_FRAME_COST, _REPEAT_COST, _DISORDER_COST = 1.0, 0.6, 0.1, 2.5
 
 def capture_time_s(shot: Shot) -> float | None:
     try:
-        moment = datetime.strptime(
-            shot.captured[:19].replace("-", ":").replace("T", " "), "%Y:%m:%d %H:%M:%S"
-        )
+        moment = datetime.strptime(shot.captured[:19].replace("-", ":").replace("T", " "), "%Y:%m:%d %H:%M:%S")
     except ValueError:
         return None
     return (moment - datetime(2000, 1, 1)).total_seconds() + shot.captured_fraction_s
@@ -37,9 +35,7 @@ def _pattern_cost(stops: list[float]) -> float:
     if len(stops) == 1:
         return _GROUP_COST + _LONE_FRAME_COST
     distinct = [
-        value
-        for value, before in zip(stops, [math.inf, *stops], strict=False)
-        if abs(value - before) > _SAME_STOPS
+        value for value, before in zip(stops, [math.inf, *stops], strict=False) if abs(value - before) > _SAME_STOPS
     ]
     cost = _GROUP_COST + _REPEAT_COST * min(len(stops) - len(distinct), 3)
     steps, gaps = np.diff(distinct), np.diff(sorted(distinct))
@@ -47,12 +43,12 @@ def _pattern_cost(stops: list[float]) -> float:
         return cost + 0.2
     unevenness = 0.3 * (np.ptp(gaps) > 0.45)
     if np.all(steps > 0) or np.all(steps < 0):
-        return cost + unevenness
+        return float(cost + unevenness)
     if gaps.min() <= _SAME_STOPS:
         return cost + _DISORDER_COST * np.count_nonzero(gaps <= _SAME_STOPS)
     # Cameras that do not shoot in order start from the middle.
     starts_in_middle = abs(sorted(distinct).index(distinct[0]) - (len(distinct) - 1) / 2) < 1
-    return cost + 2 * unevenness + (0.1 if starts_in_middle else 1.0)
+    return float(cost + 2 * unevenness + (0.1 if starts_in_middle else 1.0))
 
 
 def _pause_costs(shots: list[Shot]) -> list[float]:
@@ -85,9 +81,7 @@ def find_brackets(shots: list[Shot]) -> list[range]:
             inside += pauses[start] if start < end - 1 else 0
             cost = _pattern_cost(stops[start:end]) + inside
             # Brackets mostly repeat the size of the one before.
-            options.append(
-                (best[start][0] + cost + 0.05 * (0 < start != end - start + best[start][1]), start)
-            )
+            options.append((best[start][0] + cost + 0.05 * (0 < start != end - start + best[start][1]), start))
             if cost > 4 * _DISORDER_COST:
                 break
         best.append(min(options))
@@ -117,8 +111,7 @@ def with_guesses(shots: list[Shot | None]) -> list[Shot]:
     def guess(index: int) -> Shot:
         nearest = sorted(known, key=lambda other: abs(other - index))
         twin = next(
-            (other for other in nearest if (other - index) % period == 0 and agreement(period) > 0.4),
-            nearest[0],
+            (other for other in nearest if (other - index) % period == 0 and agreement(period) > 0.4), nearest[0]
         )
         before, own, after = (capture_time_s(known.get(twin + step, Shot())) for step in (-1, 0, 1))
         # The twin's place in its own bracket says whether this frame follows its neighbour or leads the next.

@@ -1,5 +1,6 @@
 """Two differently exposed frames as comparable grey images, from full size down to a thumbnail."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -45,10 +46,7 @@ class Tones:
         tables = []
         for colour, (source, target) in enumerate(zip(own, other, strict=True)):
             kept = (
-                (target < 0.9 * limit_dn[colour])
-                & (np.diff(source, prepend=-np.inf) > 0)
-                & (source > 0)
-                & (target > 0)
+                (target < 0.9 * limit_dn[colour]) & (np.diff(source, prepend=-np.inf) > 0) & (source > 0) & (target > 0)
             )
             source, target = np.append(0, source[kept]), np.append(0, target[kept])
             self._top[colour] = limit_dn[colour] * (source[-1] / target[-1] if kept.any() else 1)
@@ -98,13 +96,8 @@ def binned_levels(image: Array, cell_px: int) -> list[Level]:
     while min(image.shape) >= _SMALLEST_PX:
         smooth = (box_mean(image, 1) + image) / 2
         levels.append(
-            Level(
-                lambda corners, side, source=smooth: windows(source, corners, side),
-                image.shape,
-                cell_px,
-                (cell_px - 1) / 2,
-            )
-        )  # type: ignore[misc]
+            Level(functools.partial(windows, smooth), (image.shape[0], image.shape[1]), cell_px, (cell_px - 1) / 2)
+        )
         if max(image.shape) <= _THUMBNAIL_PX:
             break
         image, cell_px = block_mean(image, 2), 2 * cell_px

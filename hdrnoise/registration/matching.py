@@ -49,9 +49,7 @@ def share_a_corner(first: Array, second: Array) -> Array:
     own = [corner_strength(squares) for squares in (first, second)]
     shared = np.linalg.eigvalsh(_structure(one, other))
     floor = 1e-3 * shared[:, 1] + 1e-9 * np.square(first).sum(axis=(1, 2))
-    return np.asarray(
-        shared[:, 0] > np.maximum(_LEAST_GRADIENT_CORRELATION * np.sqrt(np.abs(own[0] * own[1])), floor)
-    )
+    return np.asarray(shared[:, 0] > np.maximum(_LEAST_GRADIENT_CORRELATION * np.sqrt(np.abs(own[0] * own[1])), floor))
 
 
 def _centred(squares: Array) -> Array:
@@ -93,9 +91,7 @@ def match(templates: Array, windows: Array) -> Matches:
         corners = np.clip(corners - np.clip(step[..., 0], -0.7, 0.7), 0, 2 * reach)
     inside = np.all((np.abs(corners - reach) < reach - 0.3) & (np.abs(corners - start) < 1.5), axis=1)
     found = (
-        inside
-        & (correlation.reshape(count, -1).max(axis=1) > _LEAST_CORRELATION)
-        & share_a_corner(templates, moved)
+        inside & (correlation.reshape(count, -1).max(axis=1) > _LEAST_CORRELATION) & share_a_corner(templates, moved)
     )
     weakest = np.maximum(np.linalg.eigvalsh(structure)[:, 0], 1e-30)
     return Matches(found, corners - reach, np.sqrt(_PIXELS_A_SAMPLE * residual.var(axis=(1, 2)) / weakest))

@@ -38,45 +38,29 @@ class Ratio:
     standard_error: float
 
 
-def _patch_means(
-    patches: Patches, pair: tuple[int, int], used: Array, ratio: float
-) -> tuple[Array, Array, Array]:
+def _patch_means(patches: Patches, pair: tuple[int, int], used: Array, ratio: float) -> tuple[Array, Array, Array]:
     """The mean in each frame, and the variance of their difference in the shorter one's DN."""
     count = used.sum(axis=(1, 2))
     shorter, longer = (patches.signal_dn[index] * used for index in pair)
     sums = [side.sum(axis=(1, 2)).astype(float) for side in (shorter, longer)]
     shorter -= longer * np.float32(1 / ratio)
-    scatter = np.einsum("kij,kij->k", shorter, shorter) - (sums[0] - sums[1] / ratio) ** 2 / np.maximum(
-        count, 1
-    )
+    scatter = np.einsum("kij,kij->k", shorter, shorter) - (sums[0] - sums[1] / ratio) ** 2 / np.maximum(count, 1)
     full = count >= min(8, used[0].size)
-    return (
-        sums[0][full] / count[full],
-        sums[1][full] / count[full],
-        np.maximum(scatter[full], 0) / count[full] ** 2,
-    )
+    return (sums[0][full] / count[full], sums[1][full] / count[full], np.maximum(scatter[full], 0) / count[full] ** 2)
 
 
 def _robust_line(shorter: Array, longer: Array, variance: Array, black_error_dn: float) -> Ratio | None:
     """shorter = longer / ratio + offset, where the offset allows for a slightly wrong black level."""
-    slope = weighted_median(
-        shorter / longer, np.minimum(longer**2 / variance, np.quantile(longer**2 / variance, 0.6))
-    )
+    slope = weighted_median(shorter / longer, np.minimum(longer**2 / variance, np.quantile(longer**2 / variance, 0.6)))
     design, terms = np.column_stack([longer, np.ones(len(longer))]), np.array([slope, 0.0])
     for _ in range(6):
         misfit = (shorter - design @ terms) / np.sqrt(variance)
         scale = max(MAD_TO_SIGMA * float(np.median(np.abs(misfit))), 0.3)
-        weights = np.maximum(1 - (misfit / (_TUKEY_SIGMAS * max(scale, 1))) ** 2, 0) ** 2 / (
-            variance * scale**2
-        )
-        covariance = np.linalg.pinv(
-            design.T @ (design * weights[:, None]) + np.diag([0, black_error_dn**-2]), rcond=0
-        )
+        weights = np.maximum(1 - (misfit / (_TUKEY_SIGMAS * max(scale, 1))) ** 2, 0) ** 2 / (variance * scale**2)
+        covariance = np.linalg.pinv(design.T @ (design * weights[:, None]) + np.diag([0, black_error_dn**-2]), rcond=0)
         terms = covariance @ (design.T @ (weights * shorter))
     bright = longer >= np.median(longer)
-    unexplained = (
-        np.maximum(np.abs(shorter - design @ terms) - 2 * np.sqrt(variance), 0)[bright] / longer[bright]
-    )
+    unexplained = np.maximum(np.abs(shorter - design @ terms) - 2 * np.sqrt(variance), 0)[bright] / longer[bright]
     if not terms[0] > 0 or np.median(unexplained) > _LARGEST_SCATTER * terms[0]:
         return None
     return Ratio(-float(np.log(terms[0])), float(np.sqrt(covariance[0, 0]) / terms[0]))
@@ -113,9 +97,7 @@ def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> 
 def measure_ratios(bracket: Bracket) -> list[Ratio | None]:
     """Of each frame to the one before it."""
     patches = Patches.of(bracket, max(_SAMPLES_IN_ALL // len(bracket), 100_000))
-    return parallel_map(
-        lambda index: measure_ratio(bracket, patches, (index, index + 1)), range(len(bracket) - 1)
-    )
+    return parallel_map(lambda index: measure_ratio(bracket, patches, (index, index + 1)), range(len(bracket) - 1))
 
 
 def stated_log_ratios(bracket: Bracket) -> Array:
@@ -125,11 +107,7 @@ def stated_log_ratios(bracket: Bracket) -> Array:
 def without_common_power(bracket: Bracket, ratios: list[Ratio | None]) -> list[Ratio | None]:
     """Raising a curve and all ratios to one power changes no picture, so only departures from that are evidence."""
     stated = stated_log_ratios(bracket)
-    known = [
-        index
-        for index, ratio in enumerate(ratios)
-        if ratio is not None and ratio.standard_error < _STATED_SIGMA
-    ]
+    known = [index for index, ratio in enumerate(ratios) if ratio is not None and ratio.standard_error < _STATED_SIGMA]
     if np.count_nonzero(stated[known] > 0.1) == 0:
         return ratios
     measured = [ratio.log for index, ratio in enumerate(ratios) if ratio is not None and index in known]
@@ -183,7 +161,5 @@ def log_brightness_steps(bracket: Bracket) -> tuple[list[int], Array]:
     for first, second in itertools.pairwise(order):
         sound = np.flatnonzero((levels[second] < limits[second]) & (levels[first] > 0))
         upper = sound[len(sound) // 2 :]
-        steps.append(
-            np.log(levels[second, upper].sum() / levels[first, upper].sum()) if len(upper) else np.nan
-        )
+        steps.append(np.log(levels[second, upper].sum() / levels[first, upper].sum()) if len(upper) else np.nan)
     return order.tolist(), np.array(steps)

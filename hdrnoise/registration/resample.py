@@ -33,9 +33,7 @@ def _tables(cfa: Cfa) -> tuple[Array, Array]:
     distance = np.linalg.norm(around - fraction[..., None, :] / _STEPS_A_PIXEL, axis=-1)
     of_colour = np.where(colour == np.arange(cfa.count)[:, None, None, None], distance, np.inf)
     offsets = around[np.argsort(of_colour, axis=-1, kind="stable")[..., :_TAPS]]
-    weights = interpolation_weights(
-        offsets - fraction[..., None, :] / _STEPS_A_PIXEL, 2.0 * min(cfa.period_px, 2)
-    )
+    weights = interpolation_weights(offsets - fraction[..., None, :] / _STEPS_A_PIXEL, 2.0 * min(cfa.period_px, 2))
     return offsets, weights.astype(np.float32)
 
 
@@ -45,14 +43,10 @@ def _locate(matrix: Array, row: int, ys: Array, xs: Array) -> None:
     for x in range(xs.size):
         scale = _STEPS_A_PIXEL / (matrix[2, 0] * x + matrix[2, 1] * row + matrix[2, 2])
         xs[x] = np.int32(
-            np.floor(
-                min(max((matrix[0, 0] * x + matrix[0, 1] * row + matrix[0, 2]) * scale + 0.5, -1e8), 1e8)
-            )
+            np.floor(min(max((matrix[0, 0] * x + matrix[0, 1] * row + matrix[0, 2]) * scale + 0.5, -1e8), 1e8))
         )
         ys[x] = np.int32(
-            np.floor(
-                min(max((matrix[1, 0] * x + matrix[1, 1] * row + matrix[1, 2]) * scale + 0.5, -1e8), 1e8)
-            )
+            np.floor(min(max((matrix[1, 0] * x + matrix[1, 1] * row + matrix[1, 2]) * scale + 0.5, -1e8), 1e8))
         )
 
 
@@ -80,11 +74,7 @@ def _resample_rows(
         _locate(matrix, top + row, ys, xs)
         colours = sites[(top + row) % len(sites)]
         for x in range(np.uint64(width)):
-            if (
-                min(ys[x], xs[x]) < 0
-                or ys[x] > (height - 1) * _STEPS_A_PIXEL
-                or xs[x] > (width - 1) * _STEPS_A_PIXEL
-            ):
+            if min(ys[x], xs[x]) < 0 or ys[x] > (height - 1) * _STEPS_A_PIXEL or xs[x] > (width - 1) * _STEPS_A_PIXEL:
                 continue
             y_step, x_step = np.uint32(ys[x]), np.uint32(xs[x])
             entry = np.uint64((colours[x] * side + phases[y_step]) * side + phases[x_step])
@@ -146,20 +136,13 @@ def resampled(frame: Frame, motion: Motion) -> Frame:
     flat_offsets = ((offsets + _REACH_PX) @ (stride, channels)).astype(np.uint32).ravel()
     shares = np.clip(np.rint(255 * np.square(weights).sum(axis=-1)), 1, 255).astype(np.uint8).ravel()
     sites = cfa.colour_map(cfa.period_px, width)
-    phases = (np.arange(max(height, width) * _STEPS_A_PIXEL) % (cfa.period_px * _STEPS_A_PIXEL)).astype(
-        np.uint8
-    )
-    out, coverage = (
-        np.zeros((height, width, channels), frame.pixels.dtype),
-        np.zeros((height, width), np.uint8),
-    )
+    phases = (np.arange(max(height, width) * _STEPS_A_PIXEL) % (cfa.period_px * _STEPS_A_PIXEL)).astype(np.uint8)
+    out, coverage = (np.zeros((height, width, channels), frame.pixels.dtype), np.zeros((height, width), np.uint8))
     clip_dn, rounding = np.array(frame.clip_dn, np.float32), f32(0.5 if out.dtype.kind == "u" else 0)
     tables = (sites, phases, flat_offsets, weights.ravel(), shares, clip_dn, rounding)
     matrix = np.ascontiguousarray(motion.matrix)
     parallel_map(
-        lambda rows: _resample_rows(
-            padded, stride, height, matrix, rows.start, *tables, out[rows], coverage[rows]
-        ),
+        lambda rows: _resample_rows(padded, stride, height, matrix, rows.start, *tables, out[rows], coverage[rows]),
         spans(height, 64),
     )
     return replace(frame, pixels=out.reshape(frame.pixels.shape), coverage=coverage)

@@ -19,9 +19,7 @@ def response(curve: ResponseCurve, colours: str) -> Plot:
     for index, values in enumerate(curve.inverse_response):
         linear.plot(levels, values, color=ink(colours, index), label=colours[index])
         stops.plot(levels, np.log2(np.maximum(values, 1e-9)), color=ink(colours, index))
-    stops.plot(
-        levels[1:], np.log2(ResponseCurve.srgb().linear(levels[1:], 1)[0]), ":", color="#888", label="sRGB"
-    )
+    stops.plot(levels[1:], np.log2(ResponseCurve.srgb().linear(levels[1:], 1)[0]), ":", color="#888", label="sRGB")
     linear.set(xlabel=_CODE_LABEL, ylabel="linear value")
     stops.set(xlabel=_CODE_LABEL, ylabel="stops below the top", ylim=(-13, 0.3))
     linear.legend()
@@ -33,9 +31,7 @@ def response_residuals(residuals: list[Line], colours: str) -> Plot:
     figure, (axes,) = new_figure(height_in=3.4)
     for index, (level, stops) in enumerate(residuals):
         axes.plot(level, stops, ".", ms=3, alpha=0.6, color=ink(colours, index))
-    reach = max(
-        float(np.quantile(np.abs(np.concatenate([stops for _, stops in residuals])), 0.97)) * 1.5, 0.01
-    )
+    reach = max(float(np.quantile(np.abs(np.concatenate([stops for _, stops in residuals])), 0.97)) * 1.5, 0.01)
     axes.axhline(0, color="#888", lw=1)
     axes.set(xlabel="code in the longer frame, as a share of the range", ylabel="stops", ylim=(-reach, reach))
     return Plot("Residuals: how far neighbouring frames disagree under the curve", figure)
@@ -59,9 +55,7 @@ def method_errors(title: str, comparison: dict[str, Any], names: list[str]) -> P
     for name in names:
         result = comparison["methods"][name]
         bias.semilogx(radiance, 100 * result["relative_bias"], lw=1.2, label=name)
-        snr.semilogx(
-            radiance, -20 * np.log10(np.hypot(result["relative_bias"], result["relative_sigma"])), lw=1.2
-        )
+        snr.semilogx(radiance, -20 * np.log10(np.hypot(result["relative_bias"], result["relative_sigma"])), lw=1.2)
         excess.semilogx(radiance, result["excess_db"], lw=1.2)
     snr.semilogx(radiance, -20 * np.log10(comparison["bound_relative_sigma"]), "k:", label="the bound")
     bias.set_yscale("symlog", linthresh=1)
@@ -74,13 +68,9 @@ def method_errors(title: str, comparison: dict[str, Any], names: list[str]) -> P
 
 def plan(histogram: Line, ranges: dict[str, tuple[float, float]], snr: Line, target_db: float | None) -> Plot:
     heights = [1.6, 0.3 + 0.22 * len(ranges), 2.6]
-    figure, (scene, frames, quality) = new_figure(
-        1, 3, sum(heights) + 0.8, sharex=True, height_ratios=heights
-    )
+    figure, (scene, frames, quality) = new_figure(1, 3, sum(heights) + 0.8, sharex=True, height_ratios=heights)
     scene.fill_between(*histogram, step="mid", color="#9bd")
-    scene.set(
-        ylabel="the scene's pixels", yticks=[], ylim=(0, None), xscale="log", xlim=snr[0][[0, -1]] * (1, 1.2)
-    )
+    scene.set(ylabel="the scene's pixels", yticks=[], ylim=(0, None), xscale="log", xlim=snr[0][[0, -1]] * (1, 1.2))
     frames.hlines(list(ranges), *np.transpose(list(ranges.values())), lw=7, color="#6a8")
     frames.margins(y=0.8 / len(ranges))
     quality.plot(*snr)

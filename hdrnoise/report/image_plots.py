@@ -12,7 +12,7 @@ _LONGEST_SIDE_PX = 1000
 
 def _step(image: Array) -> int:
     """Even, so that a Bayer mosaic shows one colour and no pattern."""
-    return 2 * -(-max(image.shape[:2]) // (2 * _LONGEST_SIDE_PX))
+    return int(2 * -(-max(image.shape[:2]) // (2 * _LONGEST_SIDE_PX)))
 
 
 def _false_colour(title: str, plane: Array, unit: str, colours: str) -> Plot:
@@ -25,12 +25,9 @@ def _false_colour(title: str, plane: Array, unit: str, colours: str) -> Plot:
 
 def snr_map(value: Array, sigma: Array) -> Plot:
     signal, noise = (
-        as_channels(image[:: _step(value), :: _step(value)]).mean(axis=2, dtype=float)
-        for image in (value, sigma)
+        as_channels(image[:: _step(value), :: _step(value)]).mean(axis=2, dtype=float) for image in (value, sigma)
     )
-    return _false_colour(
-        "SNR", 20 * np.log10(np.maximum(signal / np.maximum(noise, 1e-30), 0.3)), "dB", "viridis"
-    )
+    return _false_colour("SNR", 20 * np.log10(np.maximum(signal / np.maximum(noise, 1e-30), 0.3)), "dB", "viridis")
 
 
 def marked_areas(picture: Array, image: Radiance) -> Picture:
@@ -38,8 +35,7 @@ def marked_areas(picture: Array, image: Radiance) -> Picture:
     for mask, colour in ((image.moved, (0, 150, 255)), (image.clipped_pixels, (255, 40, 40))):
         if mask is not None:
             rows, columns = (
-                np.arange(small) * large // small
-                for small, large in zip(picture.shape[:2], mask.shape, strict=True)
+                np.arange(small) * large // small for small, large in zip(picture.shape[:2], mask.shape, strict=True)
             )
             inside = np.logical_or.reduceat(np.logical_or.reduceat(mask, rows, axis=0), columns, axis=1)
             marked[inside] = 0.4 * marked[inside] + 0.6 * np.array(colour)
@@ -67,14 +63,9 @@ def sensor_maps(maps: SensorMaps) -> list[Part]:
 def residual_histogram(residual: Array) -> Plot:
     figure, (axes,) = new_figure(height_in=3.2)
     values, edges = residual[:: len(residual) // 300 | 1].ravel(), np.linspace(-5, 5, 101)
-    axes.hist(
-        values, edges, density=True, color="#9bd", label=f"removed: standard deviation {values.std():.2f}"
-    )
+    axes.hist(values, edges, density=True, color="#9bd", label=f"removed: standard deviation {values.std():.2f}")
     axes.plot(
-        edges,
-        np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi),
-        color="#333",
-        label="all of the noise, and nothing else",
+        edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), color="#333", label="all of the noise, and nothing else"
     )
     axes.set(xlabel="residual / sigma", yticks=[])
     axes.legend()

@@ -38,9 +38,7 @@ def photon_transfer(profile: NoiseProfile, points: TransferPoints | None, colour
                     np.maximum(own.signal_dn, signal_dn[0]),
                     {"marker": _MARKERS[number % len(_MARKERS)], "ms": 3, "ls": "", "alpha": 0.6, **style},
                 )
-                curve.plot(
-                    shown_dn, own.variance_dn2, label=f"ISO {setting.iso:g}" if colour == 0 else None, **dots
-                )
+                curve.plot(shown_dn, own.variance_dn2, label=f"ISO {setting.iso:g}" if colour == 0 else None, **dots)
                 fitted = gain * np.maximum(own.signal_dn, 0) + static
                 misfit.errorbar(
                     shown_dn,
@@ -56,9 +54,7 @@ def photon_transfer(profile: NoiseProfile, points: TransferPoints | None, colour
         misfit.set(xscale="log", xlabel="signal (DN above black)", ylabel="measured less fitted (%)")
     else:
         misfit.remove()
-    return Plot(
-        "Photon transfer: the fit and its residuals" if points else "Photon transfer of the profile", figure
-    )
+    return Plot("Photon transfer: the fit and its residuals" if points else "Photon transfer of the profile", figure)
 
 
 def snr_curves(profile: NoiseProfile) -> Plot:
@@ -78,10 +74,7 @@ def dynamic_range(profile: NoiseProfile) -> Table:
     rows = []
     for setting in profile.settings:
         grey = setting.for_colours(1)
-        full_well_e, read_noise_e = (
-            _range_dn(profile, setting) / grey.gain[0],
-            grey.read_noise_dn[0] / grey.gain[0],
-        )
+        full_well_e, read_noise_e = (_range_dn(profile, setting) / grey.gain[0], grey.read_noise_dn[0] / grey.gain[0])
         stops = np.log2(full_well_e / ((1 + np.sqrt(1 + 4 * read_noise_e**2)) / 2))
         rows.append(
             [

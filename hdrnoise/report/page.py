@@ -15,7 +15,8 @@ from hdrnoise.model.text import Table, printable
 from hdrnoise.version import __version__
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+html { color: #222; background: #fff }
 h2 { font-size: 1.15em; margin: 1.8em 0 0.5em }
 table { border-collapse: collapse }
 th, td { padding: 0.2em 1.2em 0.2em 0; text-align: left; border-bottom: 1px solid #ddd; overflow-wrap: anywhere }
@@ -66,10 +67,7 @@ def _render(part: Part) -> str:
         rows = [("th", part.headings), *(("td", row) for row in part.rows)]
         body = (
             "<table>"
-            + "".join(
-                "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"
-                for tag, row in rows
-            )
+            + "".join("<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in rows)
             + "</table>"
         )
     elif isinstance(part, Plot):
@@ -77,9 +75,7 @@ def _render(part: Part) -> str:
         part.figure.savefig(stream, format="png", dpi=100, metadata={"Software": None})
         body = _image(stream.getvalue(), part.title)
     else:
-        body = "".join(
-            _image(imagecodecs.png_encode(np.ascontiguousarray(image)), part.title) for image in part.images
-        )
+        body = "".join(_image(imagecodecs.png_encode(np.ascontiguousarray(image)), part.title) for image in part.images)
         body = f'<div class="crops">{body}</div>' if len(part.images) > 1 else body
     return f"<h2>{_text(part.title)}</h2>\n{body}"
 
@@ -90,7 +86,10 @@ def page(title: str, parts: Sequence[Part], warnings: Sequence[str]) -> bytes:
         if warnings
         else ""
     )
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>hdrnoise: {_text(title)}</title><style>{_STYLE}</style>'
+    head = (
+        f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>hdrnoise: '
+        f"{_text(title)}</title><style>{_STYLE}</style>"
+    )
     body = "\n".join(
         [f"<h1>{_text(title)}</h1>", notes, *map(_render, parts), f"<footer>hdrnoise {__version__}</footer>"]
     )

@@ -60,9 +60,7 @@ class Codes:
         step = cfa.period_px
         side = min(24 if step <= 2 else 48, min(reference.size) // step * step)
         corners = scattered_corners(
-            reference.size,
-            side,
-            max(_PIXELS_IN_ALL // len(bracket), 60_000) * (3 if cfa.is_mosaic else 1) // side**2,
+            reference.size, side, max(_PIXELS_IN_ALL // len(bracket), 60_000) * (3 if cfa.is_mosaic else 1) // side**2
         )
         black_dn = float(reference.colour_black_dn.mean())
         squares = [windows(frame.samples, corners, side, cfa.channels) for frame in bracket.frames]
@@ -74,9 +72,7 @@ class Codes:
             _frame_arrays(frame, part, corners, black_dn, span_dn)
             for frame, part in zip(bracket.frames, squares, strict=True)
         ]
-        colour = cfa.colour_map(side, side * cfa.channels)[
-            step:-step, step * cfa.channels : -step * cfa.channels
-        ]
+        colour = cfa.colour_map(side, side * cfa.channels)[step:-step, step * cfa.channels : -step * cfa.channels]
         channels = [
             Channel(
                 *(
@@ -89,9 +85,7 @@ class Codes:
         return cls(bracket, channels, black_dn, span_dn)
 
 
-def _frame_arrays(
-    frame: Frame, squares: Array, corners: Array, black_dn: float, span_dn: float
-) -> list[Array]:
+def _frame_arrays(frame: Frame, squares: Array, corners: Array, black_dn: float, span_dn: float) -> list[Array]:
     """The fields of a `Channel`, for all colours of one frame."""
     down, channels, side = frame.cfa.period_px, frame.cfa.channels, squares.shape[1]
     across = down * channels
@@ -104,9 +98,7 @@ def _frame_arrays(
             (1 + columns) * across : side * channels + (columns - 1) * across,
         ]
 
-    around = [
-        shifted(level, rows, columns) for rows in (-1, 0, 1) for columns in (-1, 0, 1) if rows or columns
-    ]
+    around = [shifted(level, rows, columns) for rows in (-1, 0, 1) for columns in (-1, 0, 1) if rows or columns]
     total, highest, lowest = (around[0].copy() for _ in range(3))
     for other in around[1:]:
         total += other

@@ -36,9 +36,7 @@ class Residuals:
 
 
 def _undetermined(bracket: Bracket, cause: str) -> UndeterminedCurveError:
-    return UndeterminedCurveError(
-        f"{bracket.reference.name}: no response curve can be determined, because {cause}"
-    )
+    return UndeterminedCurveError(f"{bracket.reference.name}: no response curve can be determined, because {cause}")
 
 
 def _residuals(groups: Groups, curve: Array, log_exposures: Array) -> Residuals:
@@ -59,7 +57,7 @@ def _rising(curve: Array) -> Array:
 
 
 def _balanced(curves: Array) -> Array:
-    """Scaled to end at 1. Channels of one shape are matched in the mid-tones, since the top codes are the least sure."""
+    """Scaled to end at 1. Channels of one shape are matched in the mid-tones, as the top codes are unsure."""
     curves = curves / curves[:, -1:]
     logs = np.log2(np.maximum(curves[:, _MID_TONES], 1e-12))
     apart = logs - np.median(logs, axis=0)
@@ -68,9 +66,7 @@ def _balanced(curves: Array) -> Array:
     curves /= 2 ** apart.mean(axis=1, keepdims=True)
     knee = min(int(np.count_nonzero(curves.max(axis=0) < 0.95)) - 1, TOP - 12)
     start = curves[:, knee, None]
-    curves[:, knee:] = start + (curves[:, knee:] - start) * (1 - start) / np.maximum(
-        curves[:, -1:] - start, 1e-12
-    )
+    curves[:, knee:] = start + (curves[:, knee:] - start) * (1 - start) / np.maximum(curves[:, -1:] - start, 1e-12)
     return np.asarray(curves)
 
 
@@ -80,8 +76,7 @@ def _on_declared_scale(curves: Array, codes: Codes) -> Array:
     entries = int(min(range_dn + 1, max(_DEEP_ENTRIES, LEVELS * range_dn / codes.span_dn + 1)))
     levels = np.linspace(0, range_dn / codes.span_dn, max(entries, 16))
     powers = np.clip(
-        np.log(curves[:, -16] / np.maximum(curves[:, LEVELS // 2], 1e-12))
-        / np.log(AXIS[-16] / AXIS[LEVELS // 2]),
+        np.log(curves[:, -16] / np.maximum(curves[:, LEVELS // 2], 1e-12)) / np.log(AXIS[-16] / AXIS[LEVELS // 2]),
         0.3,
         3,
     )
@@ -113,18 +108,13 @@ class CurveFitter:
         pairs = distinct_pairs(np.log(bracket.relative_exposures))
         if not pairs:
             raise _undetermined(bracket, "that needs two different exposures")
-        if (
-            bracket.reference.pixels.dtype.kind != "u"
-            or min(bracket.reference.size) < 3 * bracket.cfa.period_px
-        ):
+        if bracket.reference.pixels.dtype.kind != "u" or min(bracket.reference.size) < 3 * bracket.cfa.period_px:
             raise _undetermined(bracket, "that needs pictures of 8 to 16 bits, at least a few pixels wide")
         self._codes = codes = Codes.of(bracket)
         parts = parallel_map(
             lambda job: group_pair(*job), [(channel, pair) for channel in codes.channels for pair in pairs]
         )
-        self._groups = [
-            Groups.joined(parts[start : start + len(pairs)]) for start in range(0, len(parts), len(pairs))
-        ]
+        self._groups = [Groups.joined(parts[start : start + len(pairs)]) for start in range(0, len(parts), len(pairs))]
         self._known = [colour for colour, groups in enumerate(self._groups) if self._spans_enough(groups)]
         if not self._known:
             raise _undetermined(bracket, "the frames share too few unclipped tones")
@@ -134,30 +124,24 @@ class CurveFitter:
 
     @staticmethod
     def _spans_enough(groups: Groups) -> bool:
-        return len(groups) >= _FEWEST_GROUPS and np.ptp(groups.longer @ AXIS) * TOP >= _NARROWEST_SPAN_LEVELS
+        return len(groups) >= _FEWEST_GROUPS and float(np.ptp(groups.longer @ AXIS)) * TOP >= _NARROWEST_SPAN_LEVELS
 
     def log_ratios(self) -> tuple[Array, Array]:
         """Between neighbouring frames, fitted together with a curve; and their standard errors."""
         log_exposures = self._codes.log_exposures
-        fit = fit_groups(
-            self._groups[self._known[len(self._known) // 2]], log_exposures, 1.0, refine_ratios=True
-        )
+        fit = fit_groups(self._groups[self._known[len(self._known) // 2]], log_exposures, 1.0, refine_ratios=True)
         steps = np.diff(np.eye(len(log_exposures)), axis=0)
         return steps @ (log_exposures + fit.log_exposure_change), np.sqrt(
             np.abs(np.diag(steps @ fit.covariance @ steps.T))
         )
 
-    def fit(
-        self, bracket: Bracket, method: str, settings: FitSettings
-    ) -> tuple[ResponseCurve, list[Residuals]]:
+    def fit(self, bracket: Bracket, method: str, settings: FitSettings) -> tuple[ResponseCurve, list[Residuals]]:
         """`bracket` is the one sampled, perhaps with refined times."""
         codes = replace(self._codes, bracket=bracket)
         fitted = list(
             map(
                 _rising,
-                CURVE_METHODS[method].fit(
-                    codes, {colour: self._groups[colour] for colour in self._known}, settings
-                ),
+                CURVE_METHODS[method].fit(codes, {colour: self._groups[colour] for colour in self._known}, settings),
             )
         )
         # A colour that the scene lacks borrows the curve of another.
@@ -170,27 +154,20 @@ class CurveFitter:
             )
         )
         residuals = [
-            _residuals(groups, curve, codes.log_exposures)
-            for groups, curve in zip(self._groups, curves, strict=True)
+            _residuals(groups, curve, codes.log_exposures) for groups, curve in zip(self._groups, curves, strict=True)
         ]
         mid_tones = [
-            part.stops[(groups.shorter @ AXIS) > 0.06]
-            for part, groups in zip(residuals, self._groups, strict=True)
+            part.stops[(groups.shorter @ AXIS) > 0.06] for part, groups in zip(residuals, self._groups, strict=True)
         ]
         everything = np.concatenate(mid_tones)
         if not np.isfinite(curves).all() or (
             method == "auto" and everything.size and np.median(np.abs(everything)) > _WORST_RESIDUAL_STOPS
         ):
             raise _undetermined(
-                bracket,
-                "the frames contradict their exposures; check the times, and that they show one scene",
+                bracket, "the frames contradict their exposures; check the times, and that they show one scene"
             )
         details = {
             "residual_stops": float(np.sqrt(np.mean(everything**2))) if everything.size else None,
-            "unobserved_codes": [
-                _unobserved(channel.level[channel.exists], codes) for channel in codes.channels
-            ],
+            "unobserved_codes": [_unobserved(channel.level[channel.exists], codes) for channel in codes.channels],
         }
-        return ResponseCurve(
-            strictly_increasing(_on_declared_scale(curves, codes)), method, details
-        ), residuals
+        return ResponseCurve(strictly_increasing(_on_declared_scale(curves, codes)), method, details), residuals

@@ -26,16 +26,12 @@ def _count_pairs(first: Array, second: Array, joint: Array) -> None:
 
 def _all_levels(frame: Frame, codes: Codes, colour: int) -> Array:
     table = np.clip(
-        np.rint((np.arange(np.iinfo(frame.pixels.dtype).max + 1) - codes.black_dn) * TOP / codes.span_dn),
-        0,
-        TOP,
+        np.rint((np.arange(np.iinfo(frame.pixels.dtype).max + 1) - codes.black_dn) * TOP / codes.span_dn), 0, TOP
     ).astype(np.uint8)
     samples = frame.samples
     if frame.coverage is not None:
         samples = np.where(np.repeat(frame.coverage, frame.cfa.channels, axis=1) > 0, samples, len(table) - 1)
-    return np.concatenate(
-        [table[plane].ravel() for site, plane in frame.cfa.planes(samples) if site == colour]
-    )
+    return np.concatenate([table[plane].ravel() for site, plane in frame.cfa.planes(samples) if site == colour])
 
 
 def fit_channel(codes: Codes, colour: int, settings: FitSettings) -> Array:
@@ -63,8 +59,7 @@ def fit_channel(codes: Codes, colour: int, settings: FitSettings) -> Array:
         for (first, second), joint in zip(pairs, histograms, strict=True):
             times = np.exp(log_times[[first, second]])
             equations.add(
-                joint * np.outer(safe, safe) * times.prod() / times.sum(),
-                log_times[first] - log_times[second],
+                joint * np.outer(safe, safe) * times.prod() / times.sum(), log_times[first] - log_times[second]
             )
         # A logarithm bends most in the toe, so the penalty has to ease off there.
         bending = _STIFFNESS * settings.smoothness * equations.total_weight * (AXIS[1:-1] + 0.01) ** 4 + 1e-12

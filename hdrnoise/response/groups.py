@@ -35,9 +35,7 @@ class Groups:
 
     @classmethod
     def joined(cls, parts: list[Groups]) -> Groups:
-        return cls(
-            *(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True))
-        )
+        return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.variance)
@@ -70,20 +68,15 @@ def group_pair(channel: Channel, pair: tuple[int, int]) -> Groups:
     step = bright - dark + TOP
     low, middle, high = _quantiles(group, step, (0.25, 0.5, 0.75))
     (smooth,) = _quantiles(group, roughness, (_SMOOTH_SHARE,))
-    kept = (np.abs(step - middle[group]) <= (2.5 * (high - low) + 2)[group]) & (
-        roughness <= smooth[group] + 0.5
-    )
+    kept = (np.abs(step - middle[group]) <= (2.5 * (high - low) + 2)[group]) & (roughness <= smooth[group] + 0.5)
     chosen, group = chosen[kept], group[kept]
     levels = [channel.level[index].take(chosen) for index in pair]
     shorter, longer = (_histograms(group, level) for level in levels)
     count = np.maximum(shorter.sum(axis=1), 1)
     shorter, longer = shorter / count[:, None], longer / count[:, None]
     scatter = sum(
-        np.square(level - channel.neighbours[index].take(chosen))
-        for level, index in zip(levels, pair, strict=True)
+        np.square(level - channel.neighbours[index].take(chosen)) for level, index in zip(levels, pair, strict=True)
     )
     variance = (np.bincount(group, scatter, _GROUPS) / (2 * count) + 1 / 12) / count
     sound = (count >= _FEWEST_IN_GROUP) & (longer[:, -1] <= _MOST_CLIPPED) & (shorter[:, 0] <= _MOST_AT_BLACK)
-    return Groups(
-        shorter[sound], longer[sound], variance[sound], count[sound], np.tile(pair, (int(sound.sum()), 1))
-    )
+    return Groups(shorter[sound], longer[sound], variance[sound], count[sound], np.tile(pair, (int(sound.sum()), 1)))

@@ -109,9 +109,7 @@ def mitsunaga_nayar(codes: Codes, colour: int, settings: FitSettings) -> Array:
                 dark - ratio * (mixed + mixed.T) + ratio**2 * bright
                 for (dark, mixed, bright), ratio in zip(moments, np.exp(log_ratios), strict=True)
             )
-            curve = powers @ np.linalg.solve(
-                normal + 1e-12 * np.trace(normal) * np.eye(degree + 1), powers[-1]
-            )
+            curve = powers @ np.linalg.solve(normal + 1e-12 * np.trace(normal) * np.eye(degree + 1), powers[-1])
             positive = np.maximum(curve / curve[-1], 1e-6)
             errors = [np.log(positive[dark] / positive[bright]) for dark, bright, _ in pairs]
             measured = np.clip([np.median(error) for error in errors], stated - 0.3, stated + 0.3)
@@ -122,9 +120,7 @@ def mitsunaga_nayar(codes: Codes, colour: int, settings: FitSettings) -> Array:
         )
         return float(misfit), curve / curve[-1]
 
-    fits = [
-        fit(degree) for degree in ([settings.degree] if settings.degree else range(1, _HIGHEST_DEGREE + 1))
-    ]
+    fits = [fit(degree) for degree in ([settings.degree] if settings.degree else range(1, _HIGHEST_DEGREE + 1))]
     least = min(misfit for misfit, _ in fits)
     return next(curve for misfit, curve in fits if misfit <= 1.01 * least)
 

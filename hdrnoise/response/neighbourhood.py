@@ -64,15 +64,11 @@ class _Problem:
         anchors[_KNOTS // 2], anchors[_KNOTS], anchors[_KNOTS + 1 :] = 10, 1.0, 0 if refine_ratios else 1e7
         # Raising the curve and all ratios to one power changes nothing, so the mean step stays as stated.
         trend = np.concatenate([np.zeros(_KNOTS + 1), 1e4 * (log_exposures - log_exposures.mean())])
-        self._fixed_penalty = self.penalty = (
-            bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
-        )
+        self._fixed_penalty = self.penalty = bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
 
     def stay_near(self, unknowns: Array) -> None:
         self.start = unknowns
-        self._fixed_penalty = self._fixed_penalty + np.diag(
-            (np.arange(len(unknowns)) <= _KNOTS) / _CHANNEL_SIGMA**2
-        )
+        self._fixed_penalty = self._fixed_penalty + np.diag((np.arange(len(unknowns)) <= _KNOTS) / _CHANNEL_SIGMA**2)
 
     def hold_exposures(self, unknowns: Array, systematic_share: float) -> None:
         """Errors that all groups of a pair share look like a wrong ratio, so the more of them, the firmer the prior."""
@@ -100,9 +96,7 @@ class _Problem:
         by_ratio = ratio * bright - residual * bright_slope**2 / scale
         frames = np.arange(len(log_exposures))
         by_exposure = by_ratio[:, None] * (1.0 * (frames == first[:, None]) - (frames == second[:, None]))
-        return residual, np.column_stack([(by_slope * slope) @ self.basis, ratio - 1, by_exposure]) / scale[
-            :, None
-        ]
+        return residual, np.column_stack([(by_slope * slope) @ self.basis, ratio - 1, by_exposure]) / scale[:, None]
 
 
 def fit_groups(
@@ -128,9 +122,7 @@ def fit_groups(
         problem.hold_exposures(unknowns, systematic_share)
 
         def cost(trial: Array, errors: Array, weights: Array = weights) -> float:
-            return float(
-                weights @ errors**2 + (trial - problem.start) @ problem.penalty @ (trial - problem.start)
-            )
+            return float(weights @ errors**2 + (trial - problem.start) @ problem.penalty @ (trial - problem.start))
 
         normal = jacobian.T @ (jacobian * weights[:, None]) + problem.penalty
         step = -np.linalg.solve(
@@ -146,9 +138,7 @@ def fit_groups(
         if step_number > 3 and np.abs(step).max() < 2e-3:
             break
     covariance = np.linalg.inv(normal)[_KNOTS + 1 :, _KNOTS + 1 :]
-    return NeighbourhoodFit(
-        problem.curve(unknowns), unknowns[_KNOTS + 1 :], covariance, unknowns, systematic_share
-    )
+    return NeighbourhoodFit(problem.curve(unknowns), unknowns[_KNOTS + 1 :], covariance, unknowns, systematic_share)
 
 
 def fit_channels(groups: list[Groups], log_exposures: Array, smoothness: float) -> list[Array]:

@@ -36,10 +36,6 @@ class PairEquations:
             factor = np.linalg.cholesky(normal)
             rises = (
                 _LEAST_RISE
-                + nnls(
-                    factor.T,
-                    np.linalg.solve(factor, right - _LEAST_RISE * normal.sum(axis=1)),
-                    maxiter=20_000,
-                )[0]
+                + nnls(factor.T, np.linalg.solve(factor, right - _LEAST_RISE * normal.sum(axis=1)), maxiter=20_000)[0]
             )
         return np.asarray(np.clip(from_rises @ rises, -60, 60))

@@ -27,11 +27,7 @@ def _bin_one_row(
     """Sums the rows of each phase of the pattern first, so that most of the work vectorises."""
     down, across = sites.shape
     width = value.shape[1]
-    whole, capped, least_trust = (
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-    )
+    whole, capped, least_trust = (np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32))
     for phase in range(down):
         own_ceiling, lower_ceiling = ceilings[0, phase], ceilings[1, phase]
         for at in range(width):
@@ -47,14 +43,12 @@ def _bin_one_row(
             whole_row, capped_row, clipped_row = totals[0, colour], totals[1, colour], clipped[colour]
             for cell in range(whole_row.size):
                 whole_sum, capped_sum, least = ZERO, ZERO, ONE
-                at, end = np.uint64(cell * span + first), np.uint64((cell + 1) * span)
-                while at < end:
-                    whole_sum, capped_sum, least = (
-                        whole_sum + whole[at],
-                        capped_sum + capped[at],
-                        min(least, least_trust[at]),
-                    )
-                    at += np.uint64(across)
+                place, end = np.uint64(cell * span + first), np.uint64((cell + 1) * span)
+                while place < end:
+                    whole_sum += whole[place]
+                    capped_sum += capped[place]
+                    least = min(least, least_trust[place])
+                    place += np.uint64(across)
                 whole_row[cell] += whole_sum
                 capped_row[cell] += capped_sum
                 clipped_row[cell] |= least < HALF
@@ -93,10 +87,7 @@ class Cells:
         )
         reader, sites = RowReader(frame, np.ones(cfa.count)), cfa.sites
         ceilings = np.array(
-            [
-                cfa.spread(limit, len(sites), width * cfa.channels)
-                for limit in (sound_limit_dn(frame), ceiling_dn)
-            ]
+            [cfa.spread(limit, len(sites), width * cfa.channels) for limit in (sound_limit_dn(frame), ceiling_dn)]
         )
 
         def fill(cell_rows: slice) -> None:
@@ -106,27 +97,20 @@ class Cells:
                 _bin_one_row(value, trust, ceilings, sites, side * cfa.channels, totals[row], clipped[row])
 
         parallel_map(fill, spans(down, _CELL_ROWS_A_TASK))
-        counts = np.bincount(cfa.colour_map(side, side * cfa.channels).ravel(), minlength=cfa.count).astype(
-            np.float32
-        )
+        counts = np.bincount(cfa.colour_map(side, side * cfa.channels).ravel(), minlength=cfa.count).astype(np.float32)
         covered = np.ones((down, across), bool)
         if frame.coverage is not None:
             # What a frame covers is convex, so a cell's corners decide.
             for row, column in ((0, 0), (0, side - 1), (side - 1, 0), (side - 1, side - 1)):
                 covered &= frame.coverage[row::side, column::side][:down, :across] > 0
         mean_dn, capped_dn = np.divide(totals.transpose(1, 2, 0, 3), counts[:, None, None], order="C")
-        return cls(
-            mean_dn, capped_dn, np.ascontiguousarray(clipped.transpose(1, 0, 2)), covered, side, counts
-        )
+        return cls(mean_dn, capped_dn, np.ascontiguousarray(clipped.transpose(1, 0, 2)), covered, side, counts)
 
 
 def bracket_cells(bracket: Bracket) -> list[Cells]:
     """Each frame's cells, capped at the limit of the next longer frame."""
     frames = bracket.frames
     return [
-        Cells.of(
-            frame,
-            np.minimum(sound_limit_dn(longer) * frame.exposure / longer.exposure, sound_limit_dn(frame)),
-        )
+        Cells.of(frame, np.minimum(sound_limit_dn(longer) * frame.exposure / longer.exposure, sound_limit_dn(frame)))
         for frame, longer in zip(frames, (*frames[1:], frames[-1]), strict=True)
     ]

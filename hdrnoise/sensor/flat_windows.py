@@ -17,15 +17,13 @@ _FEWEST_IN_BIN = 12
 _MOST_BINS = 40
 
 
-def flat_window_points(
-    plane: Array, lowest: float = -np.inf, highest: float = np.inf
-) -> tuple[Array, Array, Array]:
+def flat_window_points(plane: Array, lowest: float = -np.inf, highest: float = np.inf) -> tuple[Array, Array, Array]:
     """Level, variance and degrees of freedom, from windows whose samples lie strictly between the two limits."""
     if min(plane.shape) < _SIDE:
         return np.empty(0), np.empty(0), np.empty(0)
-    squares = windows(
-        plane, scattered_corners((plane.shape[0], plane.shape[1]), _SIDE, _MOST_WINDOWS), _SIDE
-    ).astype(float)
+    squares = windows(plane, scattered_corners((plane.shape[0], plane.shape[1]), _SIDE, _MOST_WINDOWS), _SIDE).astype(
+        float
+    )
     squares = squares[(squares.min(axis=(1, 2)) > lowest) & (squares.max(axis=(1, 2)) < highest)]
     basis = cosine_basis(_SIDE)
     energy = np.square(basis @ squares @ basis.T)
@@ -37,9 +35,7 @@ def flat_window_points(
     points = []
     bins = min(len(level) // _FEWEST_IN_BIN, _MOST_BINS)
     for members in np.array_split(np.argsort(level, kind="stable"), bins) if bins else []:
-        ranked = members[
-            np.argsort(texture[members] / _trend(level[members], variance[members]), kind="stable")
-        ]
+        ranked = members[np.argsort(texture[members] / _trend(level[members], variance[members]), kind="stable")]
         fewest = max(len(members) // 12, 3)
         # More windows join for as long as their coarse detail is no more than the noise.
         chosen = ranked[: max(fewest, np.count_nonzero(texture[members] < variance[ranked[:fewest]].mean()))]

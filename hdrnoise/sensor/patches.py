@@ -18,9 +18,7 @@ PATCH_SIDE_PX = 12
 
 def windows(rows: Array, corners: Array, side_px: int, channels: int = 1) -> Array:
     """(K, side, side·C) from an (H, W·C) array, at `corners` (K, 2) in pixels."""
-    return np.asarray(
-        sliding_window_view(rows, (side_px, side_px * channels))[corners[:, 0], corners[:, 1] * channels]
-    )
+    return np.asarray(sliding_window_view(rows, (side_px, side_px * channels))[corners[:, 0], corners[:, 1] * channels])
 
 
 def linear_windows(frame: Frame, corners: Array, side_px: int) -> tuple[Array, Array]:
@@ -36,15 +34,10 @@ def linear_windows(frame: Frame, corners: Array, side_px: int) -> tuple[Array, A
     else:
         if cfa.period_px % len(frame.black_dn) or cfa.period_px * cfa.channels % frame.black_dn.shape[1]:
             rows, columns = np.ogrid[: shape[0], : shape[1]]
-            black = tile_at(
-                frame.black_dn, corners[:, :1, None] + rows, corners[:, 1:, None] * cfa.channels + columns
-            )
+            black = tile_at(frame.black_dn, corners[:, :1, None] + rows, corners[:, 1:, None] * cfa.channels + columns)
         else:
             black = repeat_tile(frame.black_dn, *shape)
-        signal, usable = (
-            np.subtract(codes, black, dtype=np.float32),
-            codes < cfa.spread(frame.clip_dn, *shape),
-        )
+        signal, usable = (np.subtract(codes, black, dtype=np.float32), codes < cfa.spread(frame.clip_dn, *shape))
         if codes.dtype.kind == "f":
             is_number = np.abs(signal) < 1e15
             signal[~is_number] = 0
@@ -62,7 +55,7 @@ def scattered_corners(size: tuple[int, int], side_px: int, count: int) -> Array:
         edges = np.arange(count + 1) * len(chosen) // count
         golden_jitter = (np.arange(count) * 0.6180339887) % 1
         chosen = edges[:-1] + (golden_jitter * np.diff(edges)).astype(int)
-    return np.stack(np.divmod(chosen, max(across, 1)), axis=1) * side_px
+    return np.asarray(np.stack(np.divmod(chosen, max(across, 1)), axis=1) * side_px)
 
 
 def _variance_shares(frame: Frame, corners: Array, side_px: int) -> Array:

@@ -13,9 +13,7 @@ _LARGEST = f32(1e15)
 
 
 @kernel
-def _from_linear(
-    codes: Array, top: int, black: Array, clip: Array, scale: Array, value: Array, trust: Array
-) -> None:
+def _from_linear(codes: Array, top: int, black: Array, clip: Array, scale: Array, value: Array, trust: Array) -> None:
     for row in range(codes.shape[0]):
         code_row, value_row, trust_row = codes[row], value[row], trust[row]
         black_row = black[(top + row) % black.shape[0]]
@@ -57,9 +55,7 @@ class RowReader:
             self._black = repeat_tile(frame.black_dn.astype(np.float32), len(frame.black_dn), width)
             self._clip, self._scale = cfa.spread(frame.clip_dn, down, width), cfa.spread(scale, down, width)
         else:
-            self._table_start = cfa.colour_map(down, width).astype(np.uint32) * np.uint32(
-                frame.tables.top_code + 1
-            )
+            self._table_start = cfa.colour_map(down, width).astype(np.uint32) * np.uint32(frame.tables.top_code + 1)
             self._values = (frame.tables.linear_dn * scale[:, None]).astype(np.float32)
 
     def look_up(self, rows: slice, table: Array, out: Array) -> None:

@@ -35,9 +35,7 @@ class Parabola:
         """The true signals below and above `level_dn` that are exactly `sigmas` of their own noise from it."""
         square = max(1 - sigmas**2 * self.pattern, 1e-3)
         half_linear = level_dn + sigmas**2 * self.gain_dn_per_e / 2
-        root = np.sqrt(
-            np.maximum(half_linear**2 - square * (np.square(level_dn) - sigmas**2 * self.static_dn2), 0)
-        )
+        root = np.sqrt(np.maximum(half_linear**2 - square * (np.square(level_dn) - sigmas**2 * self.static_dn2), 0))
         return (half_linear - root) / square, (half_linear + root) / square
 
     def safe_range(self, limit_dn: float, sigmas: float) -> tuple[float, float]:
@@ -46,9 +44,7 @@ class Parabola:
         return lowest, max(float(self.within(limit_dn, sigmas)[0]), lowest)
 
 
-def direct_safe_probability(
-    signal_dn: Array, noise: Parabola, limit_dn: float, sigmas: float, rate: float
-) -> Array:
+def direct_safe_probability(signal_dn: Array, noise: Parabola, limit_dn: float, sigmas: float, rate: float) -> Array:
     """Eq. 33. With the variance frozen at the observed value, the posterior is a normal cut at zero.
 
     `rate` is that of the exponential prior, per DN.

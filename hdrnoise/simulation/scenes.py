@@ -11,9 +11,16 @@ from hdrnoise.numerics.filters import linear_weights
 Scene = Callable[[int, int], Array]
 SCENES: dict[str, Scene] = {}
 _CARD_COLOURS = (
-    (0.45, 0.06, 0.05), (0.65, 0.28, 0.04), (0.7, 0.6, 0.06), (0.09, 0.35, 0.08), (0.04, 0.3, 0.42), (0.06, 0.07, 0.4),
-    (0.85, 0.85, 0.85), (0.55, 0.55, 0.55), (0.35, 0.35, 0.35), (0.18, 0.18, 0.18), (0.08, 0.08, 0.08), (0.03, 0.03, 0.03),
-)  # fmt: skip
+    *(
+        (0.45, 0.06, 0.05),
+        (0.65, 0.28, 0.04),
+        (0.7, 0.6, 0.06),
+        (0.09, 0.35, 0.08),
+        (0.04, 0.3, 0.42),
+        (0.06, 0.07, 0.4),
+    ),
+    *((grey,) * 3 for grey in (0.85, 0.55, 0.35, 0.18, 0.08, 0.03)),
+)
 
 
 def scene(name: str) -> Callable[[Scene], Scene]:
@@ -28,8 +35,7 @@ def _clouds(height: int, width: int, down: int, across: int, seed: int) -> Array
     """Smooth noise with a standard deviation near 1."""
     grid = np.random.default_rng(seed).standard_normal((down, across), np.float32)
     rows, columns = (
-        linear_weights(np.linspace(0, count - 1, side), count)
-        for side, count in ((height, down), (width, across))
+        linear_weights(np.linspace(0, count - 1, side), count) for side, count in ((height, down), (width, across))
     )
     return np.asarray(1.5 * rows @ grid @ columns.T)
 
@@ -68,11 +74,7 @@ def room(height: int, width: int) -> Array:
     image[:] = np.array([0.62, 0.56, 0.48], np.float32)[:, None, None] * light
     share, rows, columns = box(0.76, 1.1, -0.1, 1.1)
     paint(
-        share,
-        (0.36, 0.18, 0.08),
-        light[rows] * np.exp(0.3 * _clouds(height, width, 150, 14, 3)[rows]),
-        rows,
-        columns,
+        share, (0.36, 0.18, 0.08), light[rows] * np.exp(0.3 * _clouds(height, width, 150, 14, 3)[rows]), rows, columns
     )
     for number, colour in enumerate(_CARD_COLOURS):
         top, left = 0.47 + 0.105 * (number // 6), 0.06 + 0.068 * (number % 6)

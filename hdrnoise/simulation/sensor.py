@@ -40,9 +40,7 @@ class Sensor:
             )
         return cls(cfa, sensitivity, current)
 
-    def signal_dn(
-        self, radiance_e_per_s: Array, time_s: float, setting: NoiseSetting, seed: tuple[int, int]
-    ) -> Array:
+    def signal_dn(self, radiance_e_per_s: Array, time_s: float, setting: NoiseSetting, seed: tuple[int, int]) -> Array:
         """Above black, before clipping. Rounding it gives the setting's read noise."""
         out = np.empty(radiance_e_per_s.shape, np.float32)
         added_dn = np.sqrt(np.maximum(setting.read_variance_dn2 - ROUNDING_VARIANCE_DN2, 0))
@@ -50,8 +48,7 @@ class Sensor:
         def expose(rows: slice) -> None:
             generator, shape = np.random.default_rng([*seed, 1 + rows.start]), out[rows].shape
             sensitivity, current = (
-                np.broadcast_to(image, out.shape)[rows]
-                for image in (self.sensitivity, self.dark_current_e_per_s)
+                np.broadcast_to(image, out.shape)[rows] for image in (self.sensitivity, self.dark_current_e_per_s)
             )
             electrons = generator.poisson(
                 np.minimum((radiance_e_per_s[rows] * sensitivity + current) * time_s, _MOST_ELECTRONS)
@@ -66,9 +63,7 @@ class Sensor:
 
 def raw_codes(signal_dn: Array, cfa: Cfa, black_dn: Array, saturation_dn: Array) -> Array:
     codes = np.rint(signal_dn + cfa.spread(black_dn, *signal_dn.shape))
-    return np.asarray(
-        np.clip(codes, 0, cfa.spread(np.floor(saturation_dn), *signal_dn.shape)).astype(np.uint16)
-    )
+    return np.asarray(np.clip(codes, 0, cfa.spread(np.floor(saturation_dn), *signal_dn.shape)).astype(np.uint16))
 
 
 def picture_codes(linear: Array, curve: ResponseCurve, bits: int) -> Array:
@@ -76,7 +71,5 @@ def picture_codes(linear: Array, curve: ResponseCurve, bits: int) -> Array:
     curves = curve.for_colours(linear.shape[2])
     codes = np.empty(linear.shape, np.uint8 if bits == 8 else np.uint16)
     for channel, values in enumerate(curves):
-        codes[..., channel] = np.rint(
-            np.interp(linear[..., channel], values, np.linspace(0, 2**bits - 1, len(values)))
-        )
+        codes[..., channel] = np.rint(np.interp(linear[..., channel], values, np.linspace(0, 2**bits - 1, len(values))))
     return codes

@@ -102,9 +102,7 @@ def read(path: PathLike) -> Radiance | Frame | NoiseProfile | ResponseCurve | Pl
     return read_image(file) if frame.pixels.dtype.kind == "f" and not frame.is_raw else frame
 
 
-def write(
-    path: PathLike, item: Radiance | Array | NoiseProfile | ResponseCurve | Plan, depth: str = "auto"
-) -> None:
+def write(path: PathLike, item: Radiance | Array | NoiseProfile | ResponseCurve | Plan, depth: str = "auto") -> None:
     """In the format that the name's extension picks. The arguments may come in either order."""
     if not isinstance(path, str | os.PathLike):
         path, item = item, path
@@ -128,7 +126,8 @@ def write(
         CURVE_SUFFIXES if isinstance(item, ResponseCurve) else (".json",)
     ):
         raise UsageError(
-            f"{file}: a {type(item).__name__} cannot be written as {file.suffix}. Profiles, plans and curves are .json files."
+            f"{file}: a {type(item).__name__} cannot be written as {file.suffix}. "
+            "Profiles, plans and curves are .json files."
         )
     with Outputs([file]) as outputs:
         if isinstance(item, NoiseProfile) and (maps := item.maps) is not None:
@@ -140,6 +139,6 @@ def write(
             text = json_file.to_text(
                 plan_document(item)
                 if isinstance(item, Plan)
-                else profile_document(item, item.maps and file.with_suffix(".exr").name)
+                else profile_document(item, file.with_suffix(".exr").name if item.maps else None)
             )
         outputs.write_bytes(file, text.encode())

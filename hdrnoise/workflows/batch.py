@@ -28,9 +28,7 @@ _CURVE_NAME = "response-curve.json"
 
 
 def _states(paths: list[Path]) -> list[Any]:
-    return [
-        (path.name, path.stat().st_size, path.stat().st_mtime_ns) if exists(path) else None for path in paths
-    ]
+    return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) if exists(path) else None for path in paths]
 
 
 class _SharedCurves:
@@ -38,9 +36,7 @@ class _SharedCurves:
 
     def __init__(self, groups: list[Group], options: BatchOptions) -> None:
         self._groups = [
-            group
-            for group in groups
-            if not group.is_raw and not group.problem and options.crf in ("auto", "fit")
+            group for group in groups if not group.is_raw and not group.problem and options.crf in ("auto", "fit")
         ]
         self._options = options
         self.fitted: dict[str, ResponseCurve | None] = {}
@@ -57,11 +53,7 @@ class _SharedCurves:
         options, journal = self._options.for_bracket(inputs=group.paths), SilentJournal()
         try:
             prepared = Preparation.load(
-                with_given_settings(find_sources(group.paths, journal), options),
-                options,
-                options.crf,
-                None,
-                journal,
+                with_given_settings(find_sources(group.paths, journal), options), options, options.crf, None, journal
             )
             prepared.register(None)
         except HdrnoiseError:
@@ -84,10 +76,7 @@ def _common_scale(groups: list[Group], options: BatchOptions) -> str:
     """That of the first bracket's reference frame."""
     first = next((group for group in groups if not group.problem), groups[0])
     given = with_given_settings(find_sources(first.paths, SilentJournal()), options)
-    shots = [
-        replace(shot, **{name: value for name, (value, _) in source.settings.items()})
-        for shot, source in zip(first.shots, given, strict=True)
-    ]  # type: ignore[arg-type]
+    shots = [source.applied_to(shot) for shot, source in zip(first.shots, given, strict=True)]
     if (ev := assumed_exposure_value(sorted(shots, key=exposure_stops)[len(shots) // 2])) is None:
         raise InputError(f"{first.paths[0]}: --common-scale needs its exposure time. Give --times.")
     return f"ev:{ev:.10g}"
@@ -118,10 +107,9 @@ def _merge_options(group: Group, options: BatchOptions) -> MergeOptions:
 
 
 def _stamp(options: MergeOptions, other_files: list[Path]) -> str:
-    """Changes whenever the image would: with the inputs, the options and the release. Moving a folder changes nothing."""
+    """Changes with the inputs, the options and the release, but not when a folder is moved."""
     settings = {
-        name: value.name if isinstance(value, Path) else value
-        for name, value in options.recorded(dark=()).items()
+        name: value.name if isinstance(value, Path) else value for name, value in options.recorded(dark=()).items()
     }
     objects = [repr(value) for value in (options.noise, options.crf) if not isinstance(value, Path)]
     return hashlib.sha256(
@@ -173,9 +161,7 @@ def _merge_all(
     remove_leftovers([*written, options.output / _CURVE_NAME])
     journal.stage("Fitting the response")
     jobs = [
-        replace(job, options=replace(job.options, crf=curve))
-        if (curve := curves.curve(groups[job.number]))
-        else job
+        replace(job, options=replace(job.options, crf=curve)) if (curve := curves.curve(groups[job.number])) else job
         for job in jobs
     ]
     if len(curves.fitted) == 1 and (curve := next(iter(curves.fitted.values()))) is not None:
@@ -189,9 +175,7 @@ def _merge_all(
     ):
         for warning in done.warnings:
             journal.warn(warning)
-        entries[done.number] |= (
-            {"status": "failed", "error": done.error} if done.error else {"status": "merged"}
-        )
+        entries[done.number] |= {"status": "failed", "error": done.error} if done.error else {"status": "merged"}
         if done.error:
             journal.show_error(done.error)
         journal.advance()
@@ -211,30 +195,18 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
         [options.crf] if isinstance(options.crf, Path) else []
     )
     shared_files += [] if options.noise == "auto" else load_profile(options.noise)[1]
-    curves, entries, jobs = _SharedCurves(groups, options), [], []
+    curves, jobs = _SharedCurves(groups, options), []
+    entries: list[dict[str, Any]] = []
     for number, group in enumerate(groups):
         merging = _merge_options(group, options)
         job = Job(
             number,
             merging,
-            _stamp(
-                merging,
-                shared_files + [path for source in curves.sources(group)[:1] for path in source.paths],
-            ),
+            _stamp(merging, shared_files + [path for source in curves.sources(group)[:1] for path in source.paths]),
         )
-        status = (
-            "failed"
-            if group.problem
-            else "up-to-date"
-            if not options.force and _is_up_to_date(job)
-            else "planned"
-        )
+        status = "failed" if group.problem else "up-to-date" if not options.force and _is_up_to_date(job) else "planned"
         entries.append(
-            {
-                "inputs": list(map(str, group.paths)),
-                "output": str(options.output / group.name),
-                "status": status,
-            }
+            {"inputs": list(map(str, group.paths)), "output": str(options.output / group.name), "status": status}
         )
         jobs += [job] if status == "planned" else []
         if group.problem:
@@ -257,6 +229,4 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
                 ),
             )
     document = json_file.header("batch") | {"brackets": entries, "warnings": journal.warnings}
-    return Outcome(
-        entries, document, [_table(entries)], any(entry["status"] == "failed" for entry in entries)
-    )
+    return Outcome(entries, document, [_table(entries)], any(entry["status"] == "failed" for entry in entries))

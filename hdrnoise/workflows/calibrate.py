@@ -10,12 +10,7 @@ import numpy as np
 from hdrnoise.calibration.clipping import find_clipping
 from hdrnoise.calibration.from_bracket import noise_from_bracket
 from hdrnoise.calibration.from_frames import Measured
-from hdrnoise.calibration.transfer_fit import (
-    completed_by_model,
-    fit_iso_model,
-    fit_setting,
-    single_image_points,
-)
+from hdrnoise.calibration.transfer_fit import completed_by_model, fit_iso_model, fit_setting, single_image_points
 from hdrnoise.formats import json_file
 from hdrnoise.formats.emva import read_emva
 from hdrnoise.formats.outputs import Outputs
@@ -65,7 +60,8 @@ def _combined(example: Frame, parts: list[Measured], journal: Journal) -> _Calib
     if with_gain and len(with_gain) < len(parts):
         lacking = next(part for part in parts if "gain_dn_per_e" in part.missing)
         raise InputError(
-            f"{example.name}: there are flats at ISO {with_gain[0].setting.iso:g}, but none at ISO {lacking.setting.iso:g}. Shoot all frames at the same settings."
+            f"{example.name}: there are flats at ISO {with_gain[0].setting.iso:g}, but none at ISO "
+            f"{lacking.setting.iso:g}. Shoot all frames at the same settings."
         )
     gain = min(
         (part.maps for part in parts if part.maps.gain is not None),
@@ -78,22 +74,12 @@ def _combined(example: Frame, parts: list[Measured], journal: Journal) -> _Calib
         default=SensorMaps(),
     )
     hot = [part.maps.hot for part in parts if part.maps.hot is not None]
-    maps = (
-        replace(dark, gain=gain.gain, gain_sigma=gain.gain_sigma, hot=np.logical_or.reduce(hot))
-        if hot
-        else None
-    )
+    maps = replace(dark, gain=gain.gain, gain_sigma=gain.gain_sigma, hot=np.logical_or.reduce(hot)) if hot else None
     missing = [
-        key
-        for key in _REMEDIES
-        if (any if key == "read_noise_dn" else all)(key in part.missing for part in parts)
+        key for key in _REMEDIES if (any if key == "read_noise_dn" else all)(key in part.missing for part in parts)
     ]
     return _Calibration(
-        example,
-        [part.setting for part in parts],
-        TransferPoints.joined([part.points for part in parts]),
-        maps,
-        missing,
+        example, [part.setting for part in parts], TransferPoints.joined([part.points for part in parts]), maps, missing
     )
 
 
@@ -118,9 +104,7 @@ def _from_chart(sources: list[Source], options: CalibrateOptions, journal: Journ
             pair = find_clipping(Bracket.of([waiting[iso], frame]))
             if (noise := noise_from_bracket(pair, _SAMPLES_A_PAIR)) is not None:
                 found[iso].append(
-                    noise.points.where(
-                        noise.points.signal_dn**2 >= noise.points.variance_dn2 * noise.is_cut_at_black
-                    )
+                    noise.points.where(noise.points.signal_dn**2 >= noise.points.variance_dn2 * noise.is_cut_at_black)
                 )
                 examples[iso] = replace(pair.frames[-1], pixels=frame.pixels[:1].copy())
                 if noise.is_cut_at_black:
@@ -132,7 +116,8 @@ def _from_chart(sources: list[Source], options: CalibrateOptions, journal: Journ
         setting = fit_setting(replace(own, degrees_of_freedom=own.degrees_of_freedom / 1.5), waiting[iso])
         if setting is None:
             raise InputError(
-                f"{waiting[iso].name}: the noise at ISO {iso:g} cannot be measured. Shoot a static target with dark and bright parts at least twice at each ISO."
+                f"{waiting[iso].name}: the noise at ISO {iso:g} cannot be measured. "
+                "Shoot a static target with dark and bright parts at least twice at each ISO."
             )
         settings.append(_with_stated_levels(setting, examples[iso]))
     return _Calibration(frame, settings, TransferPoints.joined(list(points.values())))
@@ -146,7 +131,8 @@ def _from_bracket(sources: list[Source], options: CalibrateOptions, journal: Jou
     model = measured_noise(prepared.bracket, journal, _BRACKET_SAMPLES)
     if model is None or model.points is None or not model.knows_gain:
         raise InputError(
-            f"{sources[0].name}: the frames do not show their photon noise. Use two or more of a static, lit scene, with tones in common."
+            f"{sources[0].name}: the frames do not show their photon noise. "
+            "Use two or more of a static, lit scene, with tones in common."
         )
     return _Calibration(prepared.bracket.reference, list(model.profile.settings), model.points)
 
@@ -160,26 +146,21 @@ def _from_single(sources: list[Source], options: CalibrateOptions, journal: Jour
     points = single_image_points(frame)
     if (setting := fit_setting(points, frame, with_pattern=True)) is None:
         raise InputError(
-            f"{frame.name}: it has too few smooth areas of different brightness to show its noise. Use another photograph, or two frames."
+            f"{frame.name}: it has too few smooth areas of different brightness to show its noise. "
+            "Use another photograph, or two frames."
         )
     journal.warn(
         "one photograph cannot tell the finest texture from noise; two frames of one scene give a better profile"
     )
-    return _Calibration(
-        frame, [_with_stated_levels(setting, frame)], points, missing=["dark_current_e_per_s"]
-    )
+    return _Calibration(frame, [_with_stated_levels(setting, frame)], points, missing=["dark_current_e_per_s"])
 
 
-def _measure(
-    options: CalibrateOptions, outputs: Outputs, journal: Journal
-) -> tuple[_Calibration, list[Source]]:
+def _measure(options: CalibrateOptions, outputs: Outputs, journal: Journal) -> tuple[_Calibration, list[Source]]:
     if options.emva is not None:
         descriptor = calibration_frames.emva_order(read_emva(options.emva))
         groups = {
             "emva": [
-                Source(path, str(path), list_path=options.emva)
-                for series in descriptor.series
-                for path in series.paths
+                Source(path, str(path), list_path=options.emva) for series in descriptor.series for path in series.paths
             ]
         }
     else:
@@ -190,18 +171,14 @@ def _measure(
     sources = with_given_settings([source for group in groups.values() for source in group], options)
     outputs.protect(files_of(sources))
     if options.emva is not None:
-        example, measured = calibration_frames.measure_emva(
-            descriptor, options.emva, sources, options, journal
-        )
+        example, measured = calibration_frames.measure_emva(descriptor, options.emva, sources, options, journal)
         return _combined(example, [measured], journal), sources
     if options.route == "frames":
         sets = calibration_frames.measure_frames(
             sources, [role for role, group in groups.items() for _ in group], options, journal
         )
         journal.stage("Fitting")
-        return _combined(
-            sets[min(sets)].example, [sets[iso].measure() for iso in sorted(sets)], journal
-        ), sources
+        return _combined(sets[min(sets)].example, [sets[iso].measure() for iso in sorted(sets)], journal), sources
     return {"chart": _from_chart, "bracket": _from_bracket, "single": _from_single}[options.route](
         sources, options, journal
     ), sources
@@ -218,15 +195,7 @@ def settings_table(profile: NoiseProfile) -> Table:
             else ", ".join(f"{value:.5g}" if value > 999 else f"{value:.4g}" for value in np.ravel(values))
         )
 
-    headings = (
-        "ISO",
-        "gain (DN/e⁻)",
-        "read noise (DN)",
-        "black (DN)",
-        "saturation (DN)",
-        "PRNU",
-        "dark (e⁻/s)",
-    )
+    headings = ("ISO", "gain (DN/e⁻)", "read noise (DN)", "black (DN)", "saturation (DN)", "PRNU", "dark (e⁻/s)")
     return Table(
         profile.camera or "Noise",
         headings,
@@ -245,14 +214,11 @@ def run(options: CalibrateOptions, journal: Journal) -> Outcome:
         found, sources = _measure(options, outputs, journal)
         model = None if "gain_dn_per_e" in found.missing else fit_iso_model(found.settings)
         settings = (
-            found.settings
-            if model is None
-            else [completed_by_model(setting, model) for setting in found.settings]
+            found.settings if model is None else [completed_by_model(setting, model) for setting in found.settings]
         )
         if options.route in ("frames", "emva") and found.missing:
             journal.warn(
-                "missing from the profile: "
-                + "; ".join(f"{key} (needs {_REMEDIES[key]})" for key in found.missing)
+                "missing from the profile: " + "; ".join(f"{key} (needs {_REMEDIES[key]})" for key in found.missing)
             )
         details = {
             "missing": found.missing,
@@ -271,9 +237,7 @@ def run(options: CalibrateOptions, journal: Journal) -> Outcome:
             found.maps,
             details,
         )
-        document = json_file.plain(
-            profile_document(profile, maps_path.name if maps_path and found.maps else None)
-        )
+        document = json_file.plain(profile_document(profile, maps_path.name if maps_path and found.maps else None))
         if options.output is not None:
             outputs.write_bytes(options.output, json_file.to_text(document).encode())
         if maps_path is not None and found.maps is not None:

@@ -35,9 +35,9 @@ class Command:
         from hdrnoise.numerics.parallel import using_threads
 
         with using_threads(options.threads):
-            outcome: Outcome = importlib.import_module(
-                f"hdrnoise.workflows.{self.name.replace('-', '_')}"
-            ).run(options, journal)
+            outcome: Outcome = importlib.import_module(f"hdrnoise.workflows.{self.name.replace('-', '_')}").run(
+                options, journal
+            )
         return outcome
 
 

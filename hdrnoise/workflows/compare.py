@@ -37,19 +37,12 @@ class Trials:
     """One row of pixels for each radiance, shot by a grey sensor."""
 
     def __init__(self, profile: NoiseProfile, options: CompareOptions, journal: Journal) -> None:
-        shots = sorted(
-            cameras.exposure_settings(options, profile), key=lambda shot: (shot[0] * shot[1], shot[0])
-        )
+        shots = sorted(cameras.exposure_settings(options, profile), key=lambda shot: (shot[0] * shot[1], shot[0]))
         settings = [self._setting(profile, iso, options, journal) for _, iso in shots]
         white_dn = cameras.white_level_dn(profile)
         frames = [
             cameras.raw_frame(
-                f"{number:04}",
-                np.empty((0, 0)),
-                GREY,
-                setting,
-                white_dn,
-                cameras.modelled_shot(profile, *shot),
+                f"{number:04}", np.empty((0, 0)), GREY, setting, white_dn, cameras.modelled_shot(profile, *shot)
             )
             for number, (shot, setting) in enumerate(zip(shots, settings, strict=True))
         ]
@@ -61,16 +54,12 @@ class Trials:
             ]
         )
         limits = (
-            np.array([frame.limit_dn / setting.gain for frame, setting in zip(frames, settings, strict=True)])
-            / times_s
+            np.array([frame.limit_dn / setting.gain for frame, setting in zip(frames, settings, strict=True)]) / times_s
         )
         at_unit_snr = float(((1 + np.sqrt(1 + 4 * static_e2)) / (2 * times_s)).min())
-        self.radiance = np.geomspace(
-            *(options.range or (at_unit_snr, (1 - _NEAR_CLIPPING) * 0.99 * limits.max())), _RADIANCES
-        )
-        precision = (times_s**2 / (self.radiance * times_s + static_e2) * (self.radiance < limits)).sum(
-            axis=0
-        )
+        lowest, highest = options.range or (at_unit_snr, (1 - _NEAR_CLIPPING) * 0.99 * limits.max())
+        self.radiance = np.geomspace(lowest, highest, _RADIANCES)
+        precision = (times_s**2 / (self.radiance * times_s + static_e2) * (self.radiance < limits)).sum(axis=0)
         self.bound_sigma = np.where(precision > 0, np.maximum(precision, 1e-300) ** -0.5, np.nan)
         self.is_judged = np.all(np.abs(self.radiance / limits - 1) > _NEAR_CLIPPING, axis=0) & (precision > 0)
         scene = np.broadcast_to(self.radiance[:, None], (_RADIANCES, options.trials))
@@ -81,24 +70,20 @@ class Trials:
             )
         middle = len(frames) // 2
         self.sampler = Sampler(Bracket(tuple(frames), middle), settings)
-        self._to_radiance = float(
-            frames[middle].range_dn[0] / (settings[middle].gain[0] * frames[middle].time_s)
-        )
+        self._to_radiance = float(frames[middle].range_dn[0] / (settings[middle].gain[0] * frames[middle].time_s))
 
     @staticmethod
-    def _setting(
-        profile: NoiseProfile, iso: float, options: CompareOptions, journal: Journal
-    ) -> NoiseSetting:
-        """The black level is raised to keep all the noise, as the papers' simulations do. Fixed patterns are left out."""
+    def _setting(profile: NoiseProfile, iso: float, options: CompareOptions, journal: Journal) -> NoiseSetting:
+        """As in the papers' simulations: no fixed patterns, and a black level high enough to keep all the noise."""
         setting = cameras.camera_setting(profile, iso, 1, journal)
         read_noise_dn = max(setting.read_noise_dn[0] * options.read_noise_factor, ROUNDING_VARIANCE_DN2**0.5)
         black_dn, saturation_dn = np.array([setting.black_dn, setting.saturation_dn])
         lift_dn = np.clip(np.ceil(6 * read_noise_dn - black_dn), 0, 65535 - saturation_dn)
-        levels = {
+        levels: dict[str, Any] = {
             "black_dn": per_colour(black_dn + lift_dn),
             "saturation_dn": per_colour(saturation_dn + lift_dn),
         }
-        return replace(setting, read_noise_dn=(read_noise_dn,), prnu=0.0, dark_current_e_per_s=0.0, **levels)  # type: ignore[arg-type]
+        return replace(setting, read_noise_dn=(read_noise_dn,), prnu=0.0, dark_current_e_per_s=0.0, **levels)
 
     def estimates(self, method: Method) -> tuple[Array, Array]:
         """Value and sigma, (radiances, trials), in e⁻/s."""
@@ -131,9 +116,7 @@ def run(options: CompareOptions, journal: Journal) -> Outcome:
         json_file.refuse_to_replace_other_kind(options.output, "comparison")
         methods = {name: method_named(name, options) for name in options.methods or COMPARED_METHODS}
         used = {parameter for method in methods.values() for parameter in method.parameter_names}
-        options.refuse(
-            [name for name in options.parameter_names() if name not in used], "by the methods compared"
-        )
+        options.refuse([name for name in options.parameter_names() if name not in used], "by the methods compared")
         trials = Trials(profile, options, journal)
         journal.stage("Merging", len(methods))
         results = {}

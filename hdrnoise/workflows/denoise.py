@@ -46,12 +46,11 @@ def _to_develop(image: Radiance, name: str, options: DenoiseOptions) -> tuple[Ra
         return image, space
     if space in ("camera", "mosaic"):
         raise UsageError(
-            f"{name}: the image is developed already, and cannot go back to --space {space}. Merge with --space {space}."
+            f"{name}: the image is developed already, and cannot go back to --space {space}. "
+            f"Merge with --space {space}."
         )
     attributes = {
-        key: value
-        for key, value in image.other_attributes.items()
-        if key not in ("chromaticities", "colorInteropID")
+        key: value for key, value in image.other_attributes.items() if key not in ("chromaticities", "colorInteropID")
     }
     rendering = Rendering(
         (image.primaries or SRGB).from_xyz() if image.cfa.count == 3 else None, (1.0,) * image.cfa.count
@@ -67,9 +66,7 @@ def run(options: DenoiseOptions, journal: Journal) -> Outcome:
         journal.stage("Reading")
         noisy, bad_pixels = without_bad_values(as_image(item))
         if bad_pixels:
-            journal.warn(
-                f"{name}: {bad_pixels} pixels are NaN or infinite, and are filled from their neighbours"
-            )
+            journal.warn(f"{name}: {bad_pixels} pixels are NaN or infinite, and are filled from their neighbours")
         if noisy.sigma is not None and not noisy.sigma.max() > 0:
             noisy = replace(noisy, sigma=None)
         source, space = _to_develop(noisy, name, options)
@@ -78,12 +75,9 @@ def run(options: DenoiseOptions, journal: Journal) -> Outcome:
         journal.stage("Denoising")
         residual = None if options.report is None else np.empty(noisy.value.shape, np.float32)
         clean = denoise(
-            replace(source, depth=saving.depth_before_denoising(source)),
-            options.method,
-            options.strength,
-            residual,
+            replace(source, depth=saving.depth_before_denoising(source)), options.method, options.strength, residual
         )
-        record = saving.new_record("denoise", [name], options.recorded()) | {
+        record: dict[str, Any] = saving.new_record("denoise", [name], options.recorded()) | {
             "method": "dct" if options.method == "auto" else options.method,
             "noise_source": "estimated from the image" if noisy.sigma is None else "sigma channels",
             "non_finite_pixels": bad_pixels,
@@ -91,9 +85,7 @@ def run(options: DenoiseOptions, journal: Journal) -> Outcome:
         if options.report is not None and residual is not None:
             from hdrnoise.workflows.steps.reports import denoise_report
 
-            outputs.write_bytes(
-                options.report, denoise_report(noisy, clean.value, residual, record, journal.warnings)
-            )
+            outputs.write_bytes(options.report, denoise_report(noisy, clean.value, residual, record, journal.warnings))
         del noisy, source
         image = saving.finished(clean, space, options, journal)
         record |= {
@@ -109,6 +101,7 @@ def run(options: DenoiseOptions, journal: Journal) -> Outcome:
         image,
         image.record,
         [
-            f"{options.output}: {record['method']}, with the noise {record['noise_source'].replace('sigma', 'from the sigma')}"
+            f"{options.output}: {record['method']}, with the noise "
+            f"{record['noise_source'].replace('sigma', 'from the sigma')}"
         ],
     )

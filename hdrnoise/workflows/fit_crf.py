@@ -26,7 +26,8 @@ def _settings(options: FitCrfOptions, iso: float | None) -> FitSettings:
         setting = profile.at(iso, 1)
         if (range_dn := setting.usable_range_dn(profile.white_dn)) is None:
             raise InputError(
-                f'{profile.source}: the profile does not say where the sensor clips. Add "saturation_dn" to its settings.'
+                f"{profile.source}: the profile does not say where the sensor clips. "
+                'Add "saturation_dn" to its settings.'
             )
         read_noise, full_well_e = setting.read_noise_dn[0] / range_dn[0], range_dn[0] / setting.gain[0]
     return FitSettings(
@@ -68,12 +69,13 @@ def run(options: FitCrfOptions, journal: Journal) -> Outcome:
             for colour, ranges in zip(colours, curve.details["unobserved_codes"], strict=True)
         ]
         table = Table("Response", ("channel", "codes never observed"), rows)
-        summary = f"{options.method}: neighbouring frames agree within {curve.details['residual_stops'] or 0:.3f} stop (RMS)"
+        summary = (
+            f"{options.method}: neighbouring frames agree within {curve.details['residual_stops'] or 0:.3f} stop (RMS)"
+        )
         if options.report is not None:
             from hdrnoise.workflows.steps.reports import response_report
 
             outputs.write_bytes(
-                options.report,
-                response_report(curve, prepared.residuals, colours, [summary, table], journal.warnings),
+                options.report, response_report(curve, prepared.residuals, colours, [summary, table], journal.warnings)
             )
     return Outcome(curve, plain(curve_document(curve)), [table, summary])

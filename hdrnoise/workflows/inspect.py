@@ -52,11 +52,7 @@ def _image_facts(image: Frame | Radiance, origin: str) -> Facts:
 
 def _frame_facts(frame: Frame) -> Facts:
     origin = (
-        "the file's header"
-        if not frame.is_raw
-        else "DNG tags"
-        if frame.name.lower().endswith(".dng")
-        else "LibRaw"
+        "the file's header" if not frame.is_raw else "DNG tags" if frame.name.lower().endswith(".dng") else "LibRaw"
     )
     found_dn = find_clipping(Bracket.of([frame])).reference.clip_dn
     return {
@@ -157,9 +153,7 @@ def run(options: InspectOptions, journal: Journal) -> Outcome:
             }
             entries.append(
                 json_file.plain(
-                    {"path": source.name}
-                    | {name: value for name, (value, _) in facts.items()}
-                    | {"sources": origins}
+                    {"path": source.name} | {name: value for name, (value, _) in facts.items()} | {"sources": origins}
                 )
             )
             tables.append(_table(source.name, facts))
@@ -171,7 +165,6 @@ def run(options: InspectOptions, journal: Journal) -> Outcome:
             from hdrnoise.report.page import page
 
             outputs.write_bytes(
-                options.report,
-                page("Inspection", tables, [entry["error"] for entry in entries if "error" in entry]),
+                options.report, page("Inspection", tables, [entry["error"] for entry in entries if "error" in entry])
             )
     return Outcome(entries, document, tables, any("error" in entry for entry in entries))

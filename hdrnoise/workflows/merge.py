@@ -63,10 +63,12 @@ def _method(options: MergeOptions, noise: NoiseModel | None, bracket: Bracket, j
         )
         if method.needs_noise:
             raise InputError(
-                f"{bracket.reference.name}: {method.weighting or method.estimator} needs a noise model, and {cause}. Give a profile with --noise."
+                f"{bracket.reference.name}: {method.weighting or method.estimator} needs a noise model, and {cause}. "
+                "Give a profile with --noise."
             )
         journal.warn(
-            f"{bracket.reference.name}: {cause}, so {method.estimator} is used and there is no sigma; --noise gives a profile"
+            f"{bracket.reference.name}: {cause}, so {method.estimator} is used and there is no sigma; "
+            "--noise gives a profile"
         )
     return method
 
@@ -80,18 +82,12 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
     sources = with_given_settings(find_sources(options.inputs, journal), options)
     dark_sources = find_sources(options.dark, journal, "dark array")
     profile, files = (None, []) if options.noise == "auto" else load_profile(options.noise)
-    files += [
-        *files_of(sources),
-        *files_of(dark_sources),
-        *([options.crf] if isinstance(options.crf, Path) else []),
-    ]
+    files += [*files_of(sources), *files_of(dark_sources), *([options.crf] if isinstance(options.crf, Path) else [])]
     saving.protect_inputs(outputs, options, files)
     curve = named_curve(options.crf)
 
     prepared = Preparation.load(sources, options, options.crf, profile, journal)
-    name, cfa, rendering = (
-        getattr(prepared.bracket.reference, field) for field in ("name", "cfa", "rendering")
-    )
+    name, cfa, rendering = (getattr(prepared.bracket.reference, field) for field in ("name", "cfa", "rendering"))
     saving.check_form(Radiance(np.empty((0, 0)), cfa, rendering=rendering), name, space, options, journal)
     prepared.correct(profile, dark_sources)
     prepared.register(curve)
@@ -110,29 +106,26 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
         ghosts = find_ghosts(bracket, prepared.cells, noise.settings if noise else _worst_case_noise(bracket))
 
     journal.stage("Merging")
-    sampler = Sampler(bracket, noise and noise.settings, ghosts)
-    merged = merge_samples(sampler, method, noise and noise.shared)
+    sampler = Sampler(bracket, noise.settings if noise else None, ghosts)
+    merged = merge_samples(sampler, method, noise.shared if noise else None)
     radiance = replace(merged.radiance, moved=ghosts.moved(bracket.reference.size) if ghosts else None)
-    record = {
+    record: dict[str, Any] = {
         "estimator": method.estimator,
         "weighting": method.weighting,
         "noise": noise and profile_document(noise.profile),
         "crf": {"method": "linear"}
         if prepared.curve is None
-        else {
-            "method": prepared.curve.method,
-            "is_fitted": bool(prepared.residuals),
-            **prepared.curve.details,
-        },
+        else {"method": prepared.curve.method, "is_fitted": bool(prepared.residuals), **prepared.curve.details},
         "frames": prepared.frame_entries(merged.weight_shares),
         "list_column": prepared.list_column,
         "repaired_samples": prepared.repaired_samples,
         "clipped_share": _share(radiance.clipped),
         "moved_share": _share(radiance.moved),
     }
-    if record["clipped_share"] > _MOSTLY_CLIPPED:  # type: ignore[operator]
+    if record["clipped_share"] > _MOSTLY_CLIPPED:
         journal.warn(
-            f"{bracket.frames[0].name}: even this frame clips {record['clipped_share']:.0%} of the image, which is then only a lower bound; add a shorter exposure"
+            f"{bracket.frames[0].name}: even this frame clips {record['clipped_share']:.0%} of the image, which is "
+            "then only a lower bound; add a shorter exposure"
         )
     if method.estimator == "map":
         from hdrnoise.estimation.joint_map import maximise_posterior
@@ -144,9 +137,7 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
         write_corrected_frames(outputs, options.corrected_frames, sampler, method, files)
     inputs = {"inputs": [source.name for source in sources]}
     return Estimate(
-        replace(photometry.on_scale(radiance, options.scale, units, factors), record=inputs | record),
-        noise,
-        method,
+        replace(photometry.on_scale(radiance, options.scale, units, factors), record=inputs | record), noise, method
     )
 
 
@@ -157,21 +148,15 @@ def frame_table(record: dict[str, Any]) -> Table:
         return [
             Path(entry["path"]).name + " (reference)" * entry["is_reference"],
             format_time(stated_s) if stated_s else "",
-            f"{entry['exposure_s'] / stated_s - 1:+.2%}"
-            if stated_s and entry["exposure_s"] != stated_s
-            else "",
+            f"{entry['exposure_s'] / stated_s - 1:+.2%}" if stated_s and entry["exposure_s"] != stated_s else "",
             f"{entry['iso']:g}" if entry["iso"] else "",
-            f"{np.hypot(*motion['shift_px']):.1f} px, {motion['rotation_deg']:+.2f}°"
-            if is_moved
-            else motion["kind"],
+            f"{np.hypot(*motion['shift_px']):.1f} px, {motion['rotation_deg']:+.2f}°" if is_moved else motion["kind"],
             f"{entry['weight_share']:.1%}" if entry["used"] else "left out",
         ]
 
     entries = sorted(record["frames"], key=lambda entry: (entry["exposure_s"] or 0) * (entry["iso"] or 1))
     return Table(
-        "Frames",
-        ("file", "time (s)", "refined", "ISO", "motion", "weight"),
-        [row(entry) for entry in entries],
+        "Frames", ("file", "time (s)", "refined", "ISO", "motion", "weight"), [row(entry) for entry in entries]
     )
 
 
@@ -204,25 +189,16 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None) -> Ou
 
             journal.stage("Denoising")
             image = denoise(
-                replace(image, depth=saving.depth_before_denoising(image)),
-                options.denoise,
-                options.value("strength"),
+                replace(image, depth=saving.depth_before_denoising(image)), options.denoise, options.value("strength")
             )
         image = saving.finished(
-            image,
-            space,
-            options,
-            journal,
-            with_sigma or options.metered is not None,
-            may_round=options.metered is None,
+            image, space, options, journal, with_sigma or options.metered is not None, may_round=options.metered is None
         )
         if options.metered is not None:
             image, record["luminance_factor"] = photometry.with_metered_patch(
                 image, options.metered, record["inputs"][0]
             )
-            image = saving.finished(
-                image, None, replace(options, white_balance="camera"), journal, with_sigma
-            )
+            image = saving.finished(image, None, replace(options, white_balance="camera"), journal, with_sigma)
         record |= {
             "width": image.size[1],
             "height": image.size[0],
@@ -230,10 +206,9 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None) -> Ou
             "depth": image.depth,
             "scale": options.scale,
         }
-        record |= {
-            "white_luminance_cd_m2": image.units.white_luminance_cd_m2,
-            "warnings": journal.warnings,
-        } | ({"stamp": stamp} if stamp else {})
+        record |= {"white_luminance_cd_m2": image.units.white_luminance_cd_m2, "warnings": journal.warnings} | (
+            {"stamp": stamp} if stamp else {}
+        )
         image = replace(image, record=plain(record))
         saving.write_results(outputs, options, image, journal)
         table = frame_table(image.record)

@@ -53,41 +53,38 @@ def _load(options: PlanOptions, outputs: Outputs, journal: Journal) -> _Inputs:
         image, name = found.radiance, found.radiance.record["inputs"][0]
         if profile is None and (found.noise is None or not found.noise.knows_gain):
             raise InputError(
-                f"{name}: the test shots do not show the camera's noise. Take two or more, or give a profile with --noise."
+                f"{name}: the test shots do not show the camera's noise. "
+                "Take two or more, or give a profile with --noise."
             )
-        profile = profile or (found.noise and found.noise.profile)
+        profile = profile or (found.noise.profile if found.noise else None)
     assert profile is not None
     if options.has("scene"):
         from hdrnoise.workflows.denoise import as_image
 
-        image, name = (
-            as_image(options.scene),
-            str(options.scene) if isinstance(options.scene, Path) else "the scene",
-        )
+        image, name = (as_image(options.scene), str(options.scene) if isinstance(options.scene, Path) else "the scene")
         if image.space == "unknown":
             journal.warn(f"{name}: it is not from `hdrnoise merge`, so its values are taken to be e⁻/s")
     elif not options.has("bracket"):
         return _Inputs(profile, None)
     if image.clipped is not None and image.clipped.mean() > (1 - options.value("coverage")) / 2:
         journal.warn(
-            f"{name}: its highlights are clipped, so the scene is brighter than the plan allows for; add a shorter test shot"
+            f"{name}: its highlights are clipped, so the scene is brighter than the plan allows for; "
+            "add a shorter test shot"
         )
     return _Inputs(
-        profile,
-        replace(image, value=np.nan_to_num(electrons_per_s(image, name, profile), posinf=0, neginf=0)),
+        profile, replace(image, value=np.nan_to_num(electrons_per_s(image, name, profile), posinf=0, neginf=0))
     )
 
 
 def _candidates(profile: NoiseProfile, options: PlanOptions, journal: Journal) -> Candidates:
     isos = sorted(set(options.isos or [setting.iso for setting in profile.settings]))
-    settings = [
-        replace(setting_at(profile, iso, len(profile.nearest(iso).gain), journal), iso=iso) for iso in isos
-    ]
+    settings = [replace(setting_at(profile, iso, len(profile.nearest(iso).gain), journal), iso=iso) for iso in isos]
     white_dn = profile.white_dn or (options.white and max(options.white))
     if white_dn is None and any(setting.saturation_dn is None for setting in settings):
         white_dn = 2**14 - 1
         journal.warn(
-            f"{profile.source}: the profile does not say where the sensor clips, so {white_dn} DN is assumed; --white sets it"
+            f"{profile.source}: the profile does not say where the sensor clips, so {white_dn} DN is assumed; "
+            "--white sets it"
         )
     if options.white is not None:
         settings = [replace(setting, saturation_dn=(min(options.white),)) for setting in settings]
@@ -99,7 +96,8 @@ def _candidates(profile: NoiseProfile, options: PlanOptions, journal: Journal) -
     times_s = shutter_times_s(options.min_time, options.max_time, options.steps)
     if len(ranges_dn) < len(settings) or not len(times_s):
         raise InputError(
-            f"{profile.source}: no frame is possible. Check that saturation is above black, and that a shutter step lies between --min-time and --max-time."
+            f"{profile.source}: no frame is possible. Check that saturation is above black, and that a shutter step "
+            "lies between --min-time and --max-time."
         )
     return Candidates.of(times_s, settings, ranges_dn)
 
@@ -109,7 +107,8 @@ def _scene(inputs: _Inputs, candidates: Candidates, options: PlanOptions, journa
         scene, is_lost = SceneRange.of_image(inputs.image.value, options.value("coverage"))
         if is_lost:
             journal.warn(
-                f"the darkest pixels are lost in noise, so the plan starts at {scene.lowest:.3g} e⁻/s; add a longer test shot, or lower --coverage"
+                f"the darkest pixels are lost in noise, so the plan starts at {scene.lowest:.3g} e⁻/s; "
+                "add a longer test shot, or lower --coverage"
             )
         return scene
     if options.range is not None:
@@ -127,9 +126,9 @@ def _snr_map(image: Radiance, chosen: Candidates, scene: SceneRange) -> Radiance
     """Pixels that would be black or clipped get −99 dB."""
     grid = np.geomspace(scene.lowest * 1e-4, chosen.limit_e_per_s.max(), 8192)
     table = np.maximum(snr_db(chosen.squared_snr(grid)), -99)
-    value = np.interp(
-        image.value[..., :3] if image.value.ndim == 3 else image.value, grid, table, -99, -99
-    ).astype(np.float32)
+    value = np.interp(image.value[..., :3] if image.value.ndim == 3 else image.value, grid, table, -99, -99).astype(
+        np.float32
+    )
 
     return Radiance(
         value,
@@ -154,11 +153,7 @@ def run(options: PlanOptions, journal: Journal) -> Outcome:
         scene = _scene(inputs, candidates, options, journal)
         journal.stage("Planning")
         goal = Goal(
-            options.target_snr_db,
-            options.frames,
-            options.time_budget_s,
-            options.overhead_s,
-            options.max_frames,
+            options.target_snr_db, options.frames, options.time_budget_s, options.overhead_s, options.max_frames
         )
         chosen, is_proven = Planner(candidates, scene, goal).plan(options.method)
         least_db = float(snr_db(chosen.least_squared_snr(scene.lowest, scene.highest)))
@@ -179,10 +174,7 @@ def run(options: PlanOptions, journal: Journal) -> Outcome:
             for time_s, iso in zip(chosen.time_s, chosen.iso, strict=True)
         )
         plan = Plan(
-            frames,
-            least_db,
-            float(chosen.time_s.sum() + options.overhead_s * len(chosen)),
-            json_file.plain(details),
+            frames, least_db, float(chosen.time_s.sum() + options.overhead_s * len(chosen)), json_file.plain(details)
         )
         document = plan_document(plan)
         summary = _summary(plan, ordinary)
@@ -196,8 +188,7 @@ def run(options: PlanOptions, journal: Journal) -> Outcome:
             from hdrnoise.workflows.steps.reports import plan_report
 
             outputs.write_bytes(
-                options.report,
-                plan_report(scene, chosen, plan, options.target_snr_db, summary, journal.warnings),
+                options.report, plan_report(scene, chosen, plan, options.target_snr_db, summary, journal.warnings)
             )
     return Outcome(plan, document, summary)
 
@@ -211,5 +202,6 @@ def _summary(plan: Plan, ordinary: dict[str, float]) -> list[Table | str]:
     return [
         Table("Plan", ("shutter", "ISO", "shots", "true time (s)"), rows),
         f"{count} in {plan.total_time_s:.3g} s give an SNR of at least {plan.min_snr_db:.1f} dB.",
-        f"Three ordinary frames at ±2 EV give at best {ordinary['min_snr_db']:.1f} dB, so the plan gains {ordinary['gain_db']:.1f} dB.",
+        f"Three ordinary frames at ±2 EV give at best {ordinary['min_snr_db']:.1f} dB, so the plan gains "
+        f"{ordinary['gain_db']:.1f} dB.",
     ]

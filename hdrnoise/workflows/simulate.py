@@ -41,9 +41,7 @@ _BRIGHTEST_SHARE = 0.8
 _SUFFIXES = {"dng": ".dng", "jpg": ".jpg", "png": ".png", "png16": ".png"}
 
 
-def _scene(
-    options: SimulateOptions, profile: NoiseProfile, plan: Plan | None, brightest_e_per_s: float
-) -> Array:
+def _scene(options: SimulateOptions, profile: NoiseProfile, plan: Plan | None, brightest_e_per_s: float) -> Array:
     """(H, W, C) in e⁻/s."""
     planned = None if plan is None else plan.details.get("range_e_per_s")
     if isinstance(options.scene, str):
@@ -51,7 +49,7 @@ def _scene(
         image, is_scaled = SCENES[options.scene](height, width), False
         if planned and options.scene == "ramp":
             image, is_scaled = (
-                np.broadcast_to(np.geomspace(*planned, width, dtype=np.float32)[:, None], image.shape),
+                np.broadcast_to(np.geomspace(planned[0], planned[1], width, dtype=np.float32)[:, None], image.shape),
                 True,
             )
     else:
@@ -69,9 +67,7 @@ def _scene(
                 f"{options.scene}: its median is zero, so it cannot be scaled to --median-e-per-s. Leave that out."
             )
         return np.asarray(image * np.float32(options.median_e_per_s / median))
-    highest = (
-        planned[1] if planned else brightest_e_per_s * (0.5 if options.scene == "flat" else _BRIGHTEST_SHARE)
-    )
+    highest = planned[1] if planned else brightest_e_per_s * (0.5 if options.scene == "flat" else _BRIGHTEST_SHARE)
     return image if is_scaled else np.asarray(image * np.float32(highest / max(float(image.max()), 1e-30)))
 
 
@@ -134,9 +130,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
     ]
     white_dn = cameras.white_level_dn(profile)
     frames = [
-        cameras.raw_frame(
-            str(path), np.empty((0, 0)), cfa, setting, white_dn, cameras.modelled_shot(profile, *shot)
-        )
+        cameras.raw_frame(str(path), np.empty((0, 0)), cfa, setting, white_dn, cameras.modelled_shot(profile, *shot))
         for path, setting, shot in zip(paths, settings, shots, strict=True)
     ]
     scene = _scene(
@@ -160,9 +154,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
     with Outputs(
         [*(folder / name for name in (*truths, "truth.json", "noise.json")), *paths, options.report]
     ) as outputs:
-        outputs.protect(
-            files + [item for item in (options.scene, options.plan, options.crf) if isinstance(item, Path)]
-        )
+        outputs.protect(files + [item for item in (options.scene, options.plan, options.crf) if isinstance(item, Path)])
         sensor = Sensor.with_patterns(cfa, radiance_e_per_s.shape, settings[middle], options.sensor_seed)
         journal.stage("Exposing", len(frames))
         for number, (path, frame, setting) in enumerate(zip(paths, frames, settings, strict=True), start=1):
@@ -173,8 +165,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
                     partial(
                         write_frame_dng,
                         frame=replace(
-                            frame,
-                            pixels=raw_codes(signal_dn, cfa, frame.colour_black_dn, np.array(frame.clip_dn)),
+                            frame, pixels=raw_codes(signal_dn, cfa, frame.colour_black_dn, np.array(frame.clip_dn))
                         ),
                     ),
                 )
@@ -197,12 +188,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
         record = saving.new_record("simulate", [], options.recorded()) | {
             "noise": profile_document(camera),
             "frames": [
-                {
-                    "path": frame.name,
-                    "exposure_s": frame.time_s,
-                    "iso": frame.shot.iso,
-                    "f_number": frame.shot.f_number,
-                }
+                {"path": frame.name, "exposure_s": frame.time_s, "iso": frame.shot.iso, "f_number": frame.shot.f_number}
                 for frame in frames
             ],
             "warnings": journal.warnings,

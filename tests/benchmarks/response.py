@@ -24,9 +24,7 @@ STATIC_SETS = (
 
 
 def opencv_curve(create, frames, exposures):
-    return np.nan_to_num(
-        create().process(frames, np.array(exposures, np.float32)).reshape(256, 3).T.astype(float)
-    )
+    return np.nan_to_num(create().process(frames, np.array(exposures, np.float32)).reshape(256, 3).T.astype(float))
 
 
 def measured_curves():
@@ -50,19 +48,13 @@ def measured_curves():
         ]
         for name, found in errors.items()
     ]
-    show(
-        "Median error over 17 DoRF curves (stops)",
-        ("method", "20,000 e⁻", "600 e⁻", "curves that fall, of 34"),
-        rows,
-    )
+    show("Median error over 17 DoRF curves (stops)", ("method", "20,000 e⁻", "600 e⁻", "curves that fall, of 34"), rows)
 
 
 def loaded(name):
     """Pixels and stated exposures, from least to most exposed."""
     entries = hdrnoise.inspect(DATA / "brackets" / name)
-    exposures = [
-        entry["exposure_s"] * (entry["iso"] or 100) / (entry["f_number"] or 1) ** 2 for entry in entries
-    ]
+    exposures = [entry["exposure_s"] * (entry["iso"] or 100) / (entry["f_number"] or 1) ** 2 for entry in entries]
     order = np.argsort(exposures)
     return [hdrnoise.read(entries[index]["path"]).pixels for index in order], np.array(exposures)[order]
 
@@ -71,10 +63,7 @@ def real_brackets():
     rows = []
     for name in STATIC_SETS:
         frames, exposures = loaded(name)
-        small = [
-            np.ascontiguousarray(frame[:: len(frame) // 800 + 1, :: len(frame) // 800 + 1])
-            for frame in frames
-        ]
+        small = [np.ascontiguousarray(frame[:: len(frame) // 800 + 1, :: len(frame) // 800 + 1]) for frame in frames]
         curves = [
             hdrnoise.fit_crf(DATA / "brackets" / name).inverse_response,
             *(opencv_curve(create, small, exposures) for create in OPENCV.values()),
@@ -82,10 +71,7 @@ def real_brackets():
         rows.append(
             [
                 name.split("/")[0],
-                *(
-                    "{:.3f} / {:.3f}".format(*pictures.disagreement_stops(frames, exposures, curve))
-                    for curve in curves
-                ),
+                *("{:.3f} / {:.3f}".format(*pictures.disagreement_stops(frames, exposures, curve)) for curve in curves),
             ]
         )
     show(
@@ -114,10 +100,7 @@ def references():
     ours = hdrnoise.merge(brackets / "memorial/image_list.txt").value[..., 1]
     theirs = salvaged_rows(brackets / "memorial/memorial.hdr", ours.shape)[..., 1]
     logs = np.array(
-        [
-            np.log2(np.maximum(image[30:-30, 32:-32].reshape(-1, 8).mean(axis=1), 1e-9))
-            for image in (ours, theirs)
-        ]
+        [np.log2(np.maximum(image[30:-30, 32:-32].reshape(-1, 8).mean(axis=1), 1e-9)) for image in (ours, theirs)]
     )
     logs = logs[:, np.isfinite(logs[1])]
     rows = [

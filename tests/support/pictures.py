@@ -18,13 +18,11 @@ def shoot_pictures(scene, curve, times_s=TIMES_S, full_well_e=20_000, read_noise
     generator = np.random.default_rng(seed)
     frames = []
     for time_s in times_s:
-        electrons = generator.poisson(
-            scene * time_s * full_well_e
-        ) + read_noise_e * generator.standard_normal(scene.shape)
+        electrons = generator.poisson(scene * time_s * full_well_e) + read_noise_e * generator.standard_normal(
+            scene.shape
+        )
         frames.append(
-            np.rint(top * np.interp(electrons / full_well_e, *curve)).astype(
-                np.uint8 if top == 255 else np.uint16
-            )
+            np.rint(top * np.interp(electrons / full_well_e, *curve)).astype(np.uint8 if top == 255 else np.uint16)
         )
     return frames
 
@@ -40,13 +38,9 @@ def disagreement_stops(frames, exposures, inverse_response):
     """Between neighbouring frames, over the samples with codes 20 to 235 in both: the median and the RMS."""
     errors = []
     for index in range(len(frames) - 1):
-        pair = [
-            frame[:: len(frame) // 400 + 1, :: len(frame) // 400 + 1] for frame in frames[index : index + 2]
-        ]
+        pair = [frame[:: len(frame) // 400 + 1, :: len(frame) // 400 + 1] for frame in frames[index : index + 2]]
         sound = (np.minimum(*pair) >= 20) & (np.maximum(*pair) <= 235)
-        first, second = (
-            np.log2(np.maximum(inverse_response[np.arange(3), codes], 1e-9))[sound] for codes in pair
-        )
+        first, second = (np.log2(np.maximum(inverse_response[np.arange(3), codes], 1e-9))[sound] for codes in pair)
         errors.append(second - first - np.log2(exposures[index + 1] / exposures[index]))
     errors = np.concatenate(errors)
     return float(np.median(np.abs(errors))), float(np.sqrt(np.mean(errors**2)))

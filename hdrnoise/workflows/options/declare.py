@@ -30,9 +30,7 @@ class Option:
     @property
     def description(self) -> str:
         listing = (
-            f" One of: {', '.join(self.kind.choices)}."
-            if self.kind.metavar == "NAME" and self.kind.choices
-            else ""
+            f" One of: {', '.join(self.kind.choices)}." if self.kind.metavar == "NAME" and self.kind.choices else ""
         )
         default = f"{self.default:g}" if isinstance(self.default, float) else self.default
         return (
@@ -49,8 +47,7 @@ def flag(name: str) -> str:
 def option(kind: Kind, help: str, default: Any = None, *, implied: Any = None) -> Any:
     """A field of an options class. With `implied`, the field stays None until given, so that a stray one is noticed."""
     return field(
-        default=default,
-        metadata={"kind": kind, "help": help, "default": default if implied is None else implied},
+        default=default, metadata={"kind": kind, "help": help, "default": default if implied is None else implied}
     )
 
 
@@ -61,9 +58,7 @@ def _described(value: Any) -> Any:
         return value.name
     if isinstance(value, np.ndarray):
         return f"<array {'×'.join(map(str, value.shape))}>"
-    return (
-        value if value is None or isinstance(value, str | int | float | Path) else f"<{type(value).__name__}>"
-    )
+    return value if value is None or isinstance(value, str | int | float | Path) else f"<{type(value).__name__}>"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,18 +79,14 @@ class Options:
     @classmethod
     def declared(cls) -> dict[str, Option]:
         shared = {entry.name for entry in fields(Options)}
-        ordered = sorted(
-            fields(cls), key=lambda entry: (entry.name not in cls.LISTED_FIRST, entry.name in shared)
-        )
+        ordered = sorted(fields(cls), key=lambda entry: (entry.name not in cls.LISTED_FIRST, entry.name in shared))
         return {entry.name: Option(entry.name, **entry.metadata) for entry in ordered}
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], config: Path | None = None) -> Self:
         """`given` wins over the config. None means not given."""
         declared = cls.declared()
-        entries: list[tuple[str, Any, str, Path | None]] = [
-            (name, value, "", None) for name, value in given.items()
-        ]
+        entries: list[tuple[str, Any, str, Path | None]] = [(name, value, "", None) for name, value in given.items()]
         if config is not None:
             from hdrnoise.formats.config import read_config
 

@@ -20,16 +20,12 @@ class DenoiseOptions(ImageOptions):
     inputs: tuple[Any, ...] = option(kinds.sources(Radiance), "An EXR, .hdr, PFM or float TIFF image.", ())
     method: str = option(kinds.choice(*DENOISERS), "auto is dct, which measures best.", "auto")
     strength: float = option(STRENGTH, "1 is tuned to the noise.", 1.0)
-    space: str | None = option(
-        kinds.choice(*SPACES), "Develop after denoising. Without it the image keeps its form."
-    )
+    space: str | None = option(kinds.choice(*SPACES), "Develop after denoising. Without it the image keeps its form.")
 
     def check(self) -> None:
         super().check()
         if len(self.inputs) != 1:
-            raise UsageError(
-                f"denoise takes one image, and {len(self.inputs)} are given. Run it once for each."
-            )
+            raise UsageError(f"denoise takes one image, and {len(self.inputs)} are given. Run it once for each.")
         if self.space is None:
             self.refuse(
                 ["white_balance"] * (self.white_balance != "camera") + ["crop"] * (self.crop != "auto"),

@@ -108,14 +108,8 @@ def rising_pair(kind: Kind) -> Kind:
 
 def _path(value: Any, folder: Path | None) -> Path:
     name = os.fsdecode(value) if isinstance(value, str | bytes | os.PathLike) else ""
-    if (
-        not name
-        or re.search(r"[\0]", name)
-        or (folder is not None and re.search(r"[\a\b\t\n\v\f\r\x1b]", name))
-    ):
-        raise ValueError(
-            "this is not a file's name. In YAML, put single quotes around a path with backslashes"
-        )
+    if not name or re.search(r"[\0]", name) or (folder is not None and re.search(r"[\a\b\t\n\v\f\r\x1b]", name)):
+        raise ValueError("this is not a file's name. In YAML, put single quotes around a path with backslashes")
     return Path(name) if folder is None else resolve_written(name, folder)
 
 
@@ -126,18 +120,12 @@ def output_path(*suffixes: str) -> Kind:
         path = _path(value, folder)
         if folder is not None:
             # An existing file in other letter case is a different file, and must not be replaced.
-            path = (
-                path.parent / Path(value.replace("\\", "/")).name
-                if Path(value).name not in ("", "..")
-                else path
-            )
+            path = path.parent / Path(value.replace("\\", "/")).name if Path(value).name not in ("", "..") else path
         if suffixes and path.suffix.lower() not in suffixes:
             raise ValueError(f"the name '{path.name}' must end in {' or '.join(suffixes)}")
         return path
 
-    return Kind(
-        parse, f"FILE{suffixes[0]}" if len(suffixes) == 1 else "FILE" if suffixes else "DIR", names_files=True
-    )
+    return Kind(parse, f"FILE{suffixes[0]}" if len(suffixes) == 1 else "FILE" if suffixes else "DIR", names_files=True)
 
 
 def file_or(words: Iterable[str], metavar: str, *types: type) -> Kind:
@@ -152,7 +140,8 @@ def file_or(words: Iterable[str], metavar: str, *types: type) -> Kind:
         path = _path(value, folder)
         if known and not path.suffix and not os.path.lexists(path):
             raise ValueError(
-                f"'{path.name[:40]}' is neither a file nor one of {', '.join(known)}. Did you mean {nearest(path.name, known)}?"
+                f"'{path.name[:40]}' is neither a file nor one of {', '.join(known)}. "
+                f"Did you mean {nearest(path.name, known)}?"
             )
         return path
 
@@ -163,9 +152,7 @@ def sources(*types: type) -> Kind:
     """Files, folders and globs; from Python also arrays."""
 
     def parse(value: Any, folder: Path | None) -> tuple[Any, ...]:
-        is_stack = isinstance(value, np.ndarray) and (
-            value.ndim == 4 or (value.ndim == 3 and value.shape[2] > 4)
-        )
+        is_stack = isinstance(value, np.ndarray) and (value.ndim == 4 or (value.ndim == 3 and value.shape[2] > 4))
         is_one = not is_stack and isinstance(value, (str, bytes, os.PathLike, np.ndarray, *types))
         if not is_one and not isinstance(value, Iterable):
             raise ValueError("give files, folders or arrays")

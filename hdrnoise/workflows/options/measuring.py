@@ -8,13 +8,7 @@ from hdrnoise.model.errors import UsageError
 from hdrnoise.response.methods import CURVE_METHODS
 from hdrnoise.workflows.options import kinds
 from hdrnoise.workflows.options.declare import Options, flag, option
-from hdrnoise.workflows.options.shared import (
-    FRAMES,
-    PROFILE,
-    FrameOptions,
-    NoiseBoundOptions,
-    RegistrationOptions,
-)
+from hdrnoise.workflows.options.shared import FRAMES, PROFILE, FrameOptions, NoiseBoundOptions, RegistrationOptions
 
 FRAME_ROLES = ("bias", "dark", "saturation", "flat")
 _OTHER_ROUTES = ("emva", "chart", "bracket", "single")
@@ -24,17 +18,13 @@ _OTHER_ROUTES = ("emva", "chart", "bracket", "single")
 class CalibrateOptions(FrameOptions):
     LISTED_FIRST = ("output", *FRAME_ROLES, *_OTHER_ROUTES)
 
-    output: Path | None = option(
-        kinds.output_path(".json"), "The profile. Its maps go in an EXR of the same name."
-    )
+    output: Path | None = option(kinds.output_path(".json"), "The profile. Its maps go in an EXR of the same name.")
     bias: tuple[Any, ...] = option(FRAMES, "Frames with the lens capped, at the shortest time.", ())
     dark: tuple[Any, ...] = option(FRAMES, "Frames with the lens capped, at a long time.", ())
     saturation: tuple[Any, ...] = option(FRAMES, "Frames that are overexposed everywhere.", ())
     flat: tuple[Any, ...] = option(FRAMES, "Frames of an even surface, out of focus and not clipped.", ())
     emva: Path | None = option(kinds.file_or((), "DESCRIPTOR"), "An EMVA 1288 descriptor file.")
-    chart: tuple[Any, ...] = option(
-        FRAMES, "Repeated shots of a static target, at one or several ISO settings.", ()
-    )
+    chart: tuple[Any, ...] = option(FRAMES, "Repeated shots of a static target, at one or several ISO settings.", ())
     bracket: tuple[Any, ...] = option(FRAMES, "An ordinary bracket.", ())
     single: tuple[Any, ...] = option(FRAMES, "One photograph.", ())
 
@@ -46,12 +36,12 @@ class CalibrateOptions(FrameOptions):
         super().check()
         if self.route != "frames":
             self.refuse(
-                [name for name in (*FRAME_ROLES, *_OTHER_ROUTES) if name != self.route],
-                f"with {flag(self.route)}",
+                [name for name in (*FRAME_ROLES, *_OTHER_ROUTES) if name != self.route], f"with {flag(self.route)}"
             )
         elif not any(map(self.has, FRAME_ROLES)):
             raise UsageError(
-                f"no frames are given. Use {', '.join(map(flag, FRAME_ROLES))}, or one of {', '.join(map(flag, _OTHER_ROUTES))}."
+                f"no frames are given. Use {', '.join(map(flag, FRAME_ROLES))}, or one of "
+                f"{', '.join(map(flag, _OTHER_ROUTES))}."
             )
         if self.route == "emva":
             self.refuse(["times"], "with --emva, whose descriptor holds the times")
@@ -61,16 +51,12 @@ class CalibrateOptions(FrameOptions):
 class FitCrfOptions(NoiseBoundOptions, RegistrationOptions):
     LISTED_FIRST = ("inputs", "output", "method")
 
-    output: Path | None = option(
-        kinds.output_path(".json", ".rsp", ".m"), "The curve: .json, Ward's .rsp, or .m."
-    )
+    output: Path | None = option(kinds.output_path(".json", ".rsp", ".m"), "The curve: .json, Ward's .rsp, or .m.")
     method: str = option(
         kinds.choice(*CURVE_METHODS), "auto groups pixels by their neighbours, and measures best.", "auto"
     )
     smoothness: float | None = option(
-        kinds.number(1e-4, 1e6),
-        "For auto, goossens and debevec: a factor on the penalty for bending.",
-        implied=1.0,
+        kinds.number(1e-4, 1e6), "For auto, goossens and debevec: a factor on the penalty for bending.", implied=1.0
     )
     degree: int | None = option(
         kinds.integer(1, 15), "For mitsunaga-nayar: the polynomial's degree. The best fitting by default."
@@ -83,9 +69,7 @@ class FitCrfOptions(NoiseBoundOptions, RegistrationOptions):
     def check(self) -> None:
         super().check()
         known = {name for method in CURVE_METHODS.values() for name in method.parameters}
-        self.refuse(
-            sorted(known - set(CURVE_METHODS[self.method].parameters)), f"by the method {self.method}"
-        )
+        self.refuse(sorted(known - set(CURVE_METHODS[self.method].parameters)), f"by the method {self.method}")
         if self.has("noise"):
             self.refuse(["max_read_noise", "min_full_well_e"], "with --noise")
         if self.output is None or self.output.suffix.lower() != ".m":

@@ -31,11 +31,7 @@ STRENGTH = kinds.number(0, 100)
 
 
 def _scale(value: Any, folder: Path | None) -> str:
-    if (
-        isinstance(value, str)
-        and value.strip().lower().startswith("ev:")
-        and value.strip()[3:].upper() != "N"
-    ):
+    if isinstance(value, str) and value.strip().lower().startswith("ev:") and value.strip()[3:].upper() != "N":
         return f"ev:{kinds.number(-30, 40).parse(value.strip()[3:], folder):.10g}"
     word = kinds.choice("reference", "luminance", "electrons", "ev:N").parse(value, folder)
     return str(word)
@@ -59,9 +55,7 @@ def _name_template(value: Any, folder: Path | None) -> str:
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(RegistrationOptions):
     estimator: str = option(
-        kinds.choice("auto", *sorted(ESTIMATORS)),
-        "auto is em, or ppne where no noise model can be had.",
-        "auto",
+        kinds.choice("auto", *sorted(ESTIMATORS)), "auto is em, or ppne where no noise model can be had.", "auto"
     )
     weighting: str | None = option(
         kinds.choice(*sorted(WEIGHTINGS)),
@@ -72,20 +66,14 @@ class MethodOptions(RegistrationOptions):
         f"auto measures the noise in the bracket. {PROFILE_HELP}",
         "auto",
     )
-    dark: tuple[Any, ...] = option(
-        FRAMES, "Dark frames to subtract, matched to the frames by time and ISO.", ()
-    )
+    dark: tuple[Any, ...] = option(FRAMES, "Dark frames to subtract, matched to the frames by time and ISO.", ())
     crf: Any = option(
         curve_kind("auto", "fit"),
         "The response curve: auto, fit, linear, srgb, gamma:2.2, or a .json, .rsp or .m file.",
         "auto",
     )
-    deghost: str = option(
-        kinds.choice("auto", "off"), "Whether to leave a frame out where something moved.", "auto"
-    )
-    denoise: str = option(
-        kinds.choice("off", *DENOISERS), "A method of `denoise`, applied before demosaicing.", "off"
-    )
+    deghost: str = option(kinds.choice("auto", "off"), "Whether to leave a frame out where something moved.", "auto")
+    denoise: str = option(kinds.choice("off", *DENOISERS), "A method of `denoise`, applied before demosaicing.", "off")
     strength: float | None = option(STRENGTH, "For --denoise. 1 is tuned to the noise.", implied=1.0)
     scale: str = option(
         Kind(_scale, "SCALE"),
@@ -127,9 +115,7 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
         if ESTIMATORS[method.estimator].default_weighting is None:
             self.refuse(["weighting"], by_method)
         by_method += f" with the weighting {method.weighting}" if method.weighting else ""
-        self.refuse(
-            [name for name in self.parameter_names() if name not in method.parameter_names], by_method
-        )
+        self.refuse([name for name in self.parameter_names() if name not in method.parameter_names], by_method)
         if method.estimator != "akyuz":
             self.refuse(["corrected_frames"], by_method)
         if self.denoise == "off":
@@ -195,6 +181,5 @@ class BatchOptions(MergeOptions):
             raise UsageError("a batch reads files. Pass arrays to `merge`.")
 
     def for_bracket(self, **changes: Any) -> MergeOptions:
-        return MergeOptions(
-            **({name: getattr(self, name) for name in MergeOptions.declared()} | {"report": None} | changes)
-        )
+        shared = {name: getattr(self, name) for name in MergeOptions.declared() if name != "report"}
+        return MergeOptions(**(shared | changes))

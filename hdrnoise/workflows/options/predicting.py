@@ -17,14 +17,7 @@ from hdrnoise.simulation.scenes import SCENES
 from hdrnoise.workflows.options import kinds
 from hdrnoise.workflows.options.declare import Options, option
 from hdrnoise.workflows.options.kinds import Kind
-from hdrnoise.workflows.options.shared import (
-    FRAMES,
-    PROFILE,
-    PROFILE_HELP,
-    FrameOptions,
-    ParameterOptions,
-    curve_kind,
-)
+from hdrnoise.workflows.options.shared import FRAMES, PROFILE, PROFILE_HELP, FrameOptions, ParameterOptions, curve_kind
 
 SCENE_SOURCES = ("scene", "bracket", "range", "range_ev", "range_stops")
 QUESTIONS = ("target_snr_db", "frames", "time_budget_s")
@@ -57,12 +50,9 @@ class PlanOptions(FrameOptions):
     LISTED_FIRST = ("output", "noise", *SCENE_SOURCES, *QUESTIONS)
 
     output: Path | None = option(kinds.output_path(".json"), "The plan.")
-    noise: Any = option(
-        PROFILE, f"The camera. {PROFILE_HELP} With --bracket, measured from the test shots by default."
-    )
+    noise: Any = option(PROFILE, f"The camera. {PROFILE_HELP} With --bracket, measured from the test shots by default.")
     scene: Any = option(
-        kinds.file_or((), "FILE.exr", Radiance),
-        "The scene, as any output of `merge`, or another image in e⁻/s.",
+        kinds.file_or((), "FILE.exr", Radiance), "The scene, as any output of `merge`, or another image in e⁻/s."
     )
     bracket: tuple[Any, ...] = option(FRAMES, "The scene, as RAW test shots.", ())
     range: tuple[float, float] | None = option(kinds.rising_pair(_RADIANCE), "The scene, as a range in e⁻/s.")
@@ -70,8 +60,7 @@ class PlanOptions(FrameOptions):
         kinds.rising_pair(kinds.number(-20, 40)), "The scene, as spot readings in EV100. Needs --f-numbers."
     )
     range_stops: tuple[float, float] | None = option(
-        kinds.rising_pair(kinds.number(-30, 30)),
-        "The scene, in stops around middle grey. Needs --metered-time.",
+        kinds.rising_pair(kinds.number(-30, 30)), "The scene, in stops around middle grey. Needs --metered-time."
     )
     target_snr_db: float | None = option(
         kinds.number(-40, 100), "Find the fewest frames that reach this SNR everywhere."
@@ -93,15 +82,9 @@ class PlanOptions(FrameOptions):
     isos: tuple[float, ...] | None = option(
         kinds.listed(kinds.ISO), "The ISO settings to choose from. Those of the profile by default."
     )
-    steps: str = option(
-        kinds.choice(*STEPS_PER_STOP, "continuous"), "The steps of the shutter dial.", "third"
-    )
-    overhead_s: float = option(
-        Kind(_duration, "TIME"), "The time that each frame costs besides its exposure.", 0.0
-    )
-    max_frames: int = option(
-        kinds.integer(1, MAX_BRACKET_FRAMES), "The most frames that a plan may have.", 200
-    )
+    steps: str = option(kinds.choice(*STEPS_PER_STOP, "continuous"), "The steps of the shutter dial.", "third")
+    overhead_s: float = option(Kind(_duration, "TIME"), "The time that each frame costs besides its exposure.", 0.0)
+    max_frames: int = option(kinds.integer(1, MAX_BRACKET_FRAMES), "The most frames that a plan may have.", 200)
     method: str = option(
         kinds.choice("auto", "granados"), "auto is exact; granados is the paper's greedy search.", "auto"
     )
@@ -126,9 +109,7 @@ class PlanOptions(FrameOptions):
         if (source == "range_ev" and len(self.f_numbers or ()) != 1) or (
             source == "range_stops" and self.metered_time is None
         ):
-            raise UsageError(
-                "--range-ev needs one aperture in --f-numbers, and --range-stops needs --metered-time."
-            )
+            raise UsageError("--range-ev needs one aperture in --f-numbers, and --range-stops needs --metered-time.")
         if self.min_time > self.max_time:
             raise UsageError("--min-time is longer than --max-time. Swap them.")
 
@@ -152,13 +133,12 @@ class SimulateOptions(Options):
     size: tuple[int, int] | None = option(kinds.SIZE, "Of a built-in scene.", implied="1500x1000")
     median_e_per_s: float | None = option(
         _RADIANCE,
-        "The scene's median radiance. By default it fills the plan's range, or the shortest frame; a merge keeps its own.",
+        "The scene's median radiance. By default it fills the plan's range, or the shortest frame; "
+        "a merge keeps its own.",
     )
     format: str = option(kinds.choice("dng", "jpg", "png", "png16"), "Of the frames.", "dng")
     cfa: Cfa | None = option(kinds.PATTERN, "For DNG: the colour filter.", implied="RGGB")
-    crf: Any = option(
-        curve_kind(), "For pictures: linear, srgb, gamma:2.2, or a curve's file.", implied="srgb"
-    )
+    crf: Any = option(curve_kind(), "For pictures: linear, srgb, gamma:2.2, or a curve's file.", implied="srgb")
     prnu: float | None = option(
         kinds.number(0, 0.3, "SHARE"), "The spread of the pixels' sensitivity. The profile's by default."
     )

@@ -46,15 +46,10 @@ class FrameOptions(Options):
     times: tuple[float, ...] | None = option(
         kinds.listed(kinds.TIME), "One exposure time a file, in the order given, such as 1/250,4ms,2s."
     )
-    isos: tuple[float, ...] | None = option(
-        kinds.listed(kinds.ISO), "One ISO setting a file, or one for all."
-    )
-    f_numbers: tuple[float, ...] | None = option(
-        kinds.listed(kinds.F_NUMBER), "One f-number a file, or one for all."
-    )
+    isos: tuple[float, ...] | None = option(kinds.listed(kinds.ISO), "One ISO setting a file, or one for all.")
+    f_numbers: tuple[float, ...] | None = option(kinds.listed(kinds.F_NUMBER), "One f-number a file, or one for all.")
     cfa: Cfa | None = option(
-        kinds.PATTERN,
-        "The colour filter of a mosaic in a TIFF, PNG or PGM: RGGB, any square tile, xtrans or grey.",
+        kinds.PATTERN, "The colour filter of a mosaic in a TIFF, PNG or PGM: RGGB, any square tile, xtrans or grey."
     )
     black: tuple[float, ...] | None = option(
         kinds.listed(kinds.number(-1e9, 1e9, "DN")),
@@ -100,19 +95,13 @@ class ParameterOptions(NoiseBoundOptions):
     """The papers' free parameters."""
 
     iterations: int | None = option(
-        kinds.integer(1, 100),
-        "For em, granados and log-weighted: rounds of reweighting.",
-        implied=_DEFAULTS.iterations,
+        kinds.integer(1, 100), "For em, granados and log-weighted: rounds of reweighting.", implied=_DEFAULTS.iterations
     )
     cluster_size: int | None = option(
-        kinds.integer(1, 1000),
-        "For akyuz: how many frames each average takes in.",
-        implied=_DEFAULTS.cluster_size,
+        kinds.integer(1, 1000), "For akyuz: how many frames each average takes in.", implied=_DEFAULTS.cluster_size
     )
     hat_gamma: float | None = option(
-        kinds.number(0.1, 10),
-        "For debevec: the hat is over the code to the power 1/N.",
-        implied=_DEFAULTS.hat_gamma,
+        kinds.number(0.1, 10), "For debevec: the hat is over the code to the power 1/N.", implied=_DEFAULTS.hat_gamma
     )
     plateau_power: float | None = option(
         kinds.number(0.5, 100), "For de-neve: the exponent a.", implied=_DEFAULTS.plateau_power
@@ -146,26 +135,20 @@ class ImageOptions(Options):
         "The image: .exr, .dng, .tif, .hdr or .pfm. Its record is written beside it.",
     )
     space: str | None = option(
-        kinds.choice(*SPACES),
-        "The colour space; camera and mosaic keep the sensor's colours.",
-        implied="srgb",
+        kinds.choice(*SPACES), "The colour space; camera and mosaic keep the sensor's colours.", implied="srgb"
     )
     white_balance: str | tuple[float, ...] = option(
         Kind(_white_balance, "BALANCE"), "camera, daylight, none, or gains as R,G,B.", "camera"
     )
     crop: str = option(
-        kinds.choice(*CROPS),
-        "auto applies a DNG's default crop; camera also that of other RAW files.",
-        "auto",
+        kinds.choice(*CROPS), "auto applies a DNG's default crop; camera also that of other RAW files.", "auto"
     )
     depth: str = option(
         kinds.choice("auto", "half", "float"),
         "Of an EXR. auto is half where noise has taken more than rounding would.",
         "auto",
     )
-    preview: Path | None = option(
-        kinds.output_path(".jpg", ".jpeg", ".png"), "Also write a tone-mapped JPEG or PNG."
-    )
+    preview: Path | None = option(kinds.output_path(".jpg", ".jpeg", ".png"), "Also write a tone-mapped JPEG or PNG.")
 
     @property
     def suffix(self) -> str:
@@ -175,9 +158,7 @@ class ImageOptions(Options):
         super().check()
         if self.suffix == ".dng" and self.space != "mosaic":
             self.refuse(["space"], "in a DNG, which holds undeveloped sensor data")
-        if self.suffix != ".exr" and (
-            self.depth == "half" or (self.depth == "float" and self.suffix == ".hdr")
-        ):
+        if self.suffix != ".exr" and (self.depth == "half" or (self.depth == "float" and self.suffix == ".hdr")):
             self.refuse(["depth"], f"in a {self.suffix} file, whose depth is fixed")
         if self.space == "camera" and self.white_balance not in ("camera", "none"):
             self.refuse(["white_balance"], "with --space camera, which has no white balance")

@@ -1,5 +1,6 @@
 """From folders of photographs to brackets, each with an output name of its own."""
 
+import itertools
 import os
 import re
 from collections import Counter, defaultdict
@@ -33,9 +34,7 @@ def _is_own_output(path: Path) -> bool:
     """An earlier run's image or preview is named in the record beside it."""
     try:
         options = (
-            read_document(path.with_suffix(".json"), "record")["options"]
-            if path.with_suffix(".json").is_file()
-            else {}
+            read_document(path.with_suffix(".json"), "record")["options"] if path.with_suffix(".json").is_file() else {}
         )
         return path.name in [Path(options.get(key) or "").name for key in ("output", "preview")]
     except (InputError, KeyError, AttributeError, TypeError):
@@ -50,14 +49,11 @@ def _files(item: Path, output: Path | None) -> list[Path]:
         subfolders[:] = [
             name
             for name in subfolders
-            if not name.startswith((".", "@"))
-            and (output is None or Path(folder, name).resolve() != output.resolve())
+            if not name.startswith((".", "@")) and (output is None or Path(folder, name).resolve() != output.resolve())
         ]
         found += files_in(Path(folder))
     if not found:
-        raise InputError(
-            f"{item}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does."
-        )
+        raise InputError(f"{item}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does.")
     return found
 
 
@@ -68,7 +64,7 @@ def _in_counter_order(paths: list[Path]) -> list[Path]:
     if not all(counters) or len({len(digits) for (digits,) in counters}) > 1:
         return ordered
     numbers, period = [int(digits) for (digits,) in counters], 10 ** len(counters[0][0])
-    gaps = [later - earlier for earlier, later in zip(numbers, numbers[1:], strict=False)]
+    gaps = [later - earlier for earlier, later in itertools.pairwise(numbers)]
     if not gaps or max(gaps) < period / 2 or numbers[0] + period - numbers[-1] > 100:
         return ordered
     wrap = gaps.index(max(gaps)) + 1
@@ -109,9 +105,9 @@ def _cut(paths: list[Path], shots: dict[Path, Shot | InputError], size: int | No
         members = tuple(paths[span.start : span.stop])
         problem = next((problems[path] for path in members if path in problems), None)
         if size and len(members) < size:
-            problem = (
-                problem
-                or f"{members[0]}: {len(members)} files are left over, and --size is {size}. Check for a missing or a stray file."
+            problem = problem or (
+                f"{members[0]}: {len(members)} files are left over, and --size is {size}. "
+                f"Check for a missing or a stray file."
             )
         groups.append(Group(members, tuple(run[span.start : span.stop]), problem))
     return groups
@@ -152,9 +148,7 @@ def _named(groups: list[Group], template: str) -> list[Group]:
 
 
 def find_groups(options: BatchOptions, journal: Journal) -> list[Group]:
-    listed = {
-        os.path.realpath(path): path for item in options.inputs for path in _files(item, options.output)
-    }
+    listed = {os.path.realpath(path): path for item in options.inputs for path in _files(item, options.output)}
     paths = without_twin_pictures([path for path in listed.values() if not _is_own_output(path)])
     journal.stage("Reading the settings")
     shots = dict(zip(paths, parallel_map(_try_shot, paths), strict=True))
@@ -162,20 +156,13 @@ def find_groups(options: BatchOptions, journal: Journal) -> list[Group]:
     for path in paths:
         runs[path.parent, path.suffix.lower() in RAW_SUFFIXES].append(path)
     size = options.size or next(
-        (
-            len(values)
-            for values in (options.times, options.isos, options.f_numbers)
-            if values and len(values) > 1
-        ),
-        None,
+        (len(values) for values in (options.times, options.isos, options.f_numbers) if values and len(values) > 1), None
     )
     groups = []
     for key in sorted(runs, key=lambda key: (natural_key(key[0]), key[1])):
         by_camera: dict[str, list[Path]] = defaultdict(list)
         run = _in_counter_order(runs[key])
-        camera = next(
-            (shot.camera for path in run if isinstance(shot := shots[path], Shot) and shot.camera), ""
-        )
+        camera = next((shot.camera for path in run if isinstance(shot := shots[path], Shot) and shot.camera), "")
         for path in run:
             camera = (isinstance(shot := shots[path], Shot) and shot.camera) or camera
             by_camera[camera].append(path)

@@ -36,7 +36,8 @@ def stream(sources: list[Source], options: CalibrateOptions, journal: Journal) -
             first = first or frame
             if Path(frame.name).suffix.lower() in (".jpg", ".jpeg", ".jpe"):
                 raise InputError(
-                    f"{frame.name}: a JPEG is not linear, and its noise is processed. Calibrate from RAW files; a merge measures a JPEG's noise itself."
+                    f"{frame.name}: a JPEG is not linear, and its noise is processed. Calibrate from RAW files; "
+                    "a merge measures a JPEG's noise itself."
                 )
             check_alike(frame, first)
             original = seen.setdefault(fingerprint(frame), frame.name)
@@ -66,7 +67,8 @@ def measure_frames(
             check_unlit(frame, role)
             if role == "dark" and frame.shot.time_s is None and options.has("bias"):
                 raise InputError(
-                    f"{frame.name}: this dark frame states no exposure time. Give one a file with --times, or name the darks in a list file."
+                    f"{frame.name}: this dark frame states no exposure time. "
+                    "Give one a file with --times, or name the darks in a list file."
                 )
             if role == "bias" and frames.bias.frames:
                 _check_like_other_bias(frame, frames)
@@ -80,14 +82,15 @@ def _check_like_other_bias(frame: Frame, frames: FrameSet) -> None:
     if np.any(np.abs(change_dn) > 3 * np.sqrt(first.variance_dn2) + 1e-3 * frame.range_dn):
         lit, other = (frame.name, frames.example.name)[:: 1 if change_dn.mean() > 0 else -1]
         raise InputError(
-            f"{lit}: this bias frame is lit: it is {np.abs(change_dn).max():.1f} DN above {other}. Shoot it with the lens capped."
+            f"{lit}: this bias frame is lit: it is {np.abs(change_dn).max():.1f} DN above {other}. "
+            "Shoot it with the lens capped."
         )
 
 
 def measure_emva(
     descriptor: EmvaDescriptor, path: Path, sources: list[Source], options: CalibrateOptions, journal: Journal
 ) -> tuple[Frame, Measured]:
-    """`sources` are the images of `emva_order(descriptor)`. Pairs give the noise, and longer series the fixed patterns."""
+    """`sources` follow `emva_order`. Pairs give the noise, and longer series the fixed patterns."""
     images = stream(sources, replace(options, white=options.white or (2.0**descriptor.bits - 1,)), journal)
     frames: FrameSet | None = None
     pairs: list[TransferPoints] = []
@@ -98,7 +101,8 @@ def measure_emva(
             frame = next(images)
             if frame.size != descriptor.size:
                 raise InputError(
-                    f"{frame.name}: its size is not the {descriptor.size[1]}×{descriptor.size[0]} that {path} states. Correct the descriptor."
+                    f"{frame.name}: its size is not the {descriptor.size[1]}×{descriptor.size[0]} that {path} states. "
+                    "Correct the descriptor."
                 )
             frames = frames or FrameSet(frame)
             if series.is_dark:
@@ -106,8 +110,7 @@ def measure_emva(
                 frames.dark.add(frame, series.time_s)
             else:
                 flats.add(
-                    replace(frame, shot=replace(frame.shot, time_s=series.time_s)),
-                    frames.site_black_dn(series.time_s),
+                    replace(frame, shot=replace(frame.shot, time_s=series.time_s)), frames.site_black_dn(series.time_s)
                 )
         if not series.is_dark:
             pairs.append(TransferPoints.joined(flats.points))

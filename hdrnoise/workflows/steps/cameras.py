@@ -26,7 +26,8 @@ def exposure_settings(options: Options, profile: NoiseProfile) -> list[tuple[flo
     count = max(len(times_s), len(isos))
     if {len(times_s), len(isos)} - {1, count} or count > MAX_BRACKET_FRAMES:
         raise UsageError(
-            f"--times has {len(times_s)} values and --isos has {len(isos)}. Give as many of each, up to {MAX_BRACKET_FRAMES}, or one for all."
+            f"--times has {len(times_s)} values and --isos has {len(isos)}. "
+            f"Give as many of each, up to {MAX_BRACKET_FRAMES}, or one for all."
         )
     return list(zip(times_s * count, isos * count, strict=False))[:count]
 

@@ -22,9 +22,7 @@ def write_corrected_frames(
     for number, (frame, pixels) in enumerate(
         zip(sampler.bracket.frames, corrected_frames(sampler, method), strict=True), start=1
     ):
-        suffix = (
-            ".tif" if pixels.dtype.kind == "f" else ".dng" if frame.is_raw and pixels.ndim == 2 else ".png"
-        )
+        suffix = ".tif" if pixels.dtype.kind == "f" else ".dng" if frame.is_raw and pixels.ndim == 2 else ".png"
         path = folder / f"{number:02}-{Path(frame.name).stem}{suffix}"
         outputs.add(path)
         outputs.protect(inputs)
@@ -35,8 +33,5 @@ def write_corrected_frames(
             outputs.write_bytes(path, encode_picture(pixels, suffix, shot, frame.rendering.orientation))
         else:
             outputs.write(
-                path,
-                partial(
-                    tifffile.imwrite, data=pixels, photometric="rgb" if pixels.ndim == 3 else "minisblack"
-                ),
+                path, partial(tifffile.imwrite, data=pixels, photometric="rgb" if pixels.ndim == 3 else "minisblack")
             )

@@ -11,13 +11,7 @@ from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.response import ResponseCurve
-from hdrnoise.registration.ratios import (
-    Ratio,
-    measure_ratios,
-    refined,
-    stated_log_ratios,
-    without_common_power,
-)
+from hdrnoise.registration.ratios import Ratio, measure_ratios, refined, stated_log_ratios, without_common_power
 from hdrnoise.response.fit import CurveFitter
 from hdrnoise.workflows.options.shared import FrameOptions
 
@@ -60,9 +54,7 @@ def _as_codes(frame: Frame) -> Frame:
             f"{frame.name}: its float values pass 1, so no response curve applies. Use --crf linear, or set --white."
         )
     per_dn = 65535 / frame.white_dn
-    pixels = np.rint(np.clip(np.nan_to_num(frame.pixels, nan=frame.white_dn) * per_dn, 0, 65535)).astype(
-        np.uint16
-    )
+    pixels = np.rint(np.clip(np.nan_to_num(frame.pixels, nan=frame.white_dn) * per_dn, 0, 65535)).astype(np.uint16)
     return replace(
         frame,
         pixels=pixels,
@@ -75,18 +67,11 @@ def _as_codes(frame: Frame) -> Frame:
 def with_curve(bracket: Bracket, curve: ResponseCurve) -> Bracket:
     frames = [_as_codes(frame) for frame in bracket.frames]
     keys = [
-        (
-            np.iinfo(frame.pixels.dtype).max + 1,
-            float(frame.colour_black_dn.mean()),
-            frame.white_dn,
-            frame.clip_dn,
-        )
+        (np.iinfo(frame.pixels.dtype).max + 1, float(frame.colour_black_dn.mean()), frame.white_dn, frame.clip_dn)
         for frame in frames
     ]
     tables = {key: curve.tables(*key) for key in set(keys)}
-    return bracket.with_frames(
-        replace(frame, tables=tables[key]) for frame, key in zip(frames, keys, strict=True)
-    )
+    return bracket.with_frames(replace(frame, tables=tables[key]) for frame, key in zip(frames, keys, strict=True))
 
 
 def with_fitted_ratios(bracket: Bracket, fitter: CurveFitter) -> Bracket:

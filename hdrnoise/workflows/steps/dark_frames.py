@@ -38,9 +38,7 @@ class _Master:
         return self.has_iso(iso) and math.isclose(time_s, self.time_s, rel_tol=_SAME_TIME)
 
 
-def _masters(
-    sources: list[Source], frames: list[Frame], options: FrameOptions, journal: Journal
-) -> list[_Master]:
+def _masters(sources: list[Source], frames: list[Frame], options: FrameOptions, journal: Journal) -> list[_Master]:
     """Darks that state no time are taken in the order of `frames`."""
     refuse_repeated_files(sources)
     journal.stage("Reading dark frames", len(sources))
@@ -54,16 +52,15 @@ def _masters(
         if shot.time_s is None:
             if len(sources) % len(frames) and len({frame.shot.time_s for frame in frames}) > 1:
                 raise InputError(
-                    f"{dark.name}: this dark frame states no time. Name the darks in a list file, or give as many as frames, in their order."
+                    f"{dark.name}: this dark frame states no time. Name the darks in a list file, or give as many as "
+                    "frames, in their order."
                 )
             shot = frames[number * len(frames) // len(sources)].shot
         time_s = shot.time_s or 1.0
         if (original := seen.setdefault((fingerprint(dark), time_s, shot.iso), dark.name)) != dark.name:
             journal.warn(f"{dark.name}: it has the same pixels as {original}, and is left out as a duplicate")
             continue
-        level_dn = np.subtract(
-            dark.samples, repeat_tile(dark.black_dn, *dark.samples.shape), dtype=np.float32
-        )
+        level_dn = np.subtract(dark.samples, repeat_tile(dark.black_dn, *dark.samples.shape), dtype=np.float32)
         if (master := next((master for master in masters if master.suits(time_s, shot.iso)), None)) is None:
             masters.append(_Master(time_s, shot.iso, level_dn))
         else:
@@ -85,11 +82,7 @@ def _hot(master: _Master) -> Array:
 
 
 def dark_corrections(
-    sources: list[Source],
-    bracket: Bracket,
-    in_input_order: list[Frame],
-    options: FrameOptions,
-    journal: Journal,
+    sources: list[Source], bracket: Bracket, in_input_order: list[Frame], options: FrameOptions, journal: Journal
 ) -> tuple[list[DarkCorrection | None], Array]:
     """One for each frame of the bracket, and the hot pixels that the darks show."""
     masters = _masters(sources, in_input_order, options, journal)
@@ -97,16 +90,10 @@ def dark_corrections(
     for frame in bracket.frames:
         time_s, iso = frame.shot.time_s or 1.0, frame.shot.iso
         exact = [index for index, master in enumerate(masters) if master.suits(time_s, iso)]
-        longer = [
-            index for index, master in enumerate(masters) if master.has_iso(iso) and master.time_s > time_s
-        ]
+        longer = [index for index, master in enumerate(masters) if master.has_iso(iso) and master.time_s > time_s]
         nearest = min(longer, key=lambda index: masters[index].time_s, default=None)
         matches.append(
-            (exact[0], 1.0)
-            if exact
-            else None
-            if nearest is None
-            else (nearest, time_s / masters[nearest].time_s)
+            (exact[0], 1.0) if exact else None if nearest is None else (nearest, time_s / masters[nearest].time_s)
         )
         if not exact:
             outcome = (
@@ -117,15 +104,14 @@ def dark_corrections(
             journal.warn(f"{frame.name}: no dark frame has its time and ISO, so {outcome}")
     if not any(matches):
         raise InputError(
-            f"{sources[0].name}: no dark frame matches the time and ISO of any frame. Shoot them with the bracket's settings."
+            f"{sources[0].name}: no dark frame matches the time and ISO of any frame. "
+            "Shoot them with the bracket's settings."
         )
     # Frames that share a dark frame share its noise, which averaging them does not reduce.
     users = Counter(match for match in matches if match)
     corrections = [
         match
-        and DarkCorrection(
-            masters[match[0]].level_dn, match[1], users[match] * match[1] ** 2 / masters[match[0]].count
-        )
+        and DarkCorrection(masters[match[0]].level_dn, match[1], users[match] * match[1] ** 2 / masters[match[0]].count)
         for match in matches
     ]
     return list(corrections), np.logical_or.reduce([_hot(masters[index]) for index, _ in users])

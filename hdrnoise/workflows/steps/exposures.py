@@ -20,18 +20,13 @@ def _agreement(frames: list[Frame], exposures: list[float]) -> float:
     """From 1 if the more exposed frame of each pair is the brighter one, to −1 if it never is."""
     levels = np.array(
         [
-            np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0).mean(
-                dtype=float
-            )
+            np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0).mean(dtype=float)
             - frame.black_dn.mean()
             for frame in frames
         ]
     )
     levels /= [frame.range_dn.mean() for frame in frames]
-    steps, changes = (
-        np.subtract.outer(np.log(exposures), np.log(exposures)),
-        np.subtract.outer(levels, levels),
-    )
+    steps, changes = (np.subtract.outer(np.log(exposures), np.log(exposures)), np.subtract.outer(levels, levels))
     is_clear = (steps > 0.2) & (np.abs(changes) > 0.03 * np.abs(np.add.outer(levels, levels)) + 1e-4)
     return float(np.sign(changes[is_clear]).mean()) if is_clear.any() else 0.0
 
@@ -42,9 +37,7 @@ def settle_reciprocals(frames: list[Frame], sources: list[Source]) -> tuple[list
         return frames, None
     is_upside_down = _agreement(frames, [frame.shot.time_s or 1 for frame in frames]) < 0
     if is_upside_down:
-        frames = [
-            replace(frame, shot=replace(frame.shot, time_s=1 / (frame.shot.time_s or 1))) for frame in frames
-        ]
+        frames = [replace(frame, shot=replace(frame.shot, time_s=1 / (frame.shot.time_s or 1))) for frame in frames]
     return frames, "1/t" if sources[0].read_as_reciprocal != is_upside_down else "t"
 
 
@@ -66,7 +59,8 @@ def _filled(frames: list[Frame], name: str, label: str, default: float, journal:
         len(lacking) < len(frames) or (name == "f_number" and (frames[0].is_raw or frames[0].shot.camera))
     ):
         journal.warn(
-            f"{lacking[0].name}: the file states no {label}, so that is taken to be constant; --{name.replace('_', '-')}s sets it"
+            f"{lacking[0].name}: the file states no {label}, so that is taken to be constant; "
+            f"--{name.replace('_', '-')}s sets it"
         )
     known = sorted(value for value in values if value is not None)
     return [value or (known[len(known) // 2] if known else default) for value in values]
@@ -84,9 +78,7 @@ def _times_from_pixels(frames: list[Frame]) -> list[float]:
     return list(map(float, np.exp(log_times - log_times[order[len(order) // 2]])))
 
 
-def exposed_bracket(
-    frames: list[Frame], profile: NoiseProfile | None, may_estimate: bool, journal: Journal
-) -> Bracket:
+def exposed_bracket(frames: list[Frame], profile: NoiseProfile | None, may_estimate: bool, journal: Journal) -> Bracket:
     """`may_estimate` allows times that no file states to come from the pixels."""
     isos, f_numbers = (
         _filled(frames, "iso", "ISO", BASE_ISO, journal),
@@ -94,7 +86,8 @@ def exposed_bracket(
     )
     if max(f_numbers) > 1.01 * min(f_numbers):
         journal.warn(
-            f"the aperture varies from f/{min(f_numbers):g} to f/{max(f_numbers):g}, which also changes the depth of field and "
+            f"the aperture varies from f/{min(f_numbers):g} to f/{max(f_numbers):g}, which also changes the depth of "
+            "field and "
             "the vignetting; bracket by time where you can"
         )
     gains = np.array(isos) / BASE_ISO
@@ -118,20 +111,22 @@ def exposed_bracket(
         if len(lacking) < len(frames) or not may_estimate:
             raise missing_times_error(lacking[0])
         journal.warn(
-            f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels and the scale is relative; --times sets them"
+            f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels and the scale is "
+            "relative; --times sets them"
         )
         frames = [
-            replace(frame, time_s=time_s)
-            for frame, time_s in zip(frames, _times_from_pixels(frames), strict=True)
+            replace(frame, time_s=time_s) for frame, time_s in zip(frames, _times_from_pixels(frames), strict=True)
         ]
     bracket = Bracket.of(frames)
     darkest, brightest = bracket.frames[0], bracket.frames[-1]
     if brightest.exposure > darkest.exposure * 2**MAX_BRACKET_STOPS:
         raise InputError(
-            f"{darkest.name} and {brightest.name} are over {MAX_BRACKET_STOPS} stops apart. Check their times, or set --times."
+            f"{darkest.name} and {brightest.name} are over {MAX_BRACKET_STOPS} stops apart. "
+            "Check their times, or set --times."
         )
     if _agreement(frames, [frame.exposure for frame in frames]) < -0.5:
         raise InputError(
-            f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. Give --times in the order of the files."
+            f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. "
+            "Give --times in the order of the files."
         )
     return bracket

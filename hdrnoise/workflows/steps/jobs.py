@@ -41,7 +41,8 @@ def run_job(job: Job, threads: int | None) -> Done:
         return Done(
             job.number,
             journal.warnings,
-            f"{job.options.inputs[0]}: the merge failed ({type(error).__name__}: {error}). Merge this bracket alone to see why.",
+            f"{job.options.inputs[0]}: the merge failed ({type(error).__name__}: {error}). "
+            "Merge this bracket alone to see why.",
         )
     return Done(job.number, journal.warnings)
 
@@ -76,9 +77,7 @@ def run_here(jobs: list[Job], wanted: int | None) -> Iterator[Done]:
     if side_by_side == 1 or len(jobs) < 2:
         yield from (run_job(job, threads) for job in jobs)
         return
-    largest = max(
-        jobs, key=lambda job: sum(path.stat().st_size for path in job.options.inputs if path.is_file())
-    )
+    largest = max(jobs, key=lambda job: sum(path.stat().st_size for path in job.options.inputs if path.is_file()))
     yield run_job(largest, threads)
     side_by_side = int(max(min(side_by_side, 0.8 * _free_memory_bytes() / _peak_memory_bytes()), 1))
     pool = ThreadPoolExecutor(side_by_side)
@@ -96,9 +95,7 @@ def run_on_cluster(jobs: list[Job], address: str, threads: int | None) -> Iterat
     try:
         import distributed
     except ImportError:
-        raise UsageError(
-            "--scheduler needs Dask. Install it with `pip install 'hdrnoise[cluster]'`."
-        ) from None
+        raise UsageError("--scheduler needs Dask. Install it with `pip install 'hdrnoise[cluster]'`.") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -114,5 +111,6 @@ def run_on_cluster(jobs: list[Job], address: str, threads: int | None) -> Iterat
             except Exception as error:
                 yield Done(
                     job.number,
-                    error=f"{job.options.inputs[0]}: the cluster lost this bracket ({type(error).__name__}: {error}). Check the workers' memory and their hdrnoise.",
+                    error=f"{job.options.inputs[0]}: the cluster lost this bracket ({type(error).__name__}: {error}). "
+                    "Check the workers' memory and their hdrnoise.",
                 )

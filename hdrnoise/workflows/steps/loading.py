@@ -23,39 +23,26 @@ from hdrnoise.workflows.steps.sources import Source
 def _from_array(pixels: Array, name: str) -> Frame:
     """Integers are codes, as in a PNG; floats are linear, and never clip unless a white level is given."""
     pixels = pixels[..., 0] if pixels.ndim == 3 and pixels.shape[2] == 1 else pixels
-    if pixels.dtype.kind not in "uif" or not (
-        pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (3, 4))
-    ):
+    if pixels.dtype.kind not in "uif" or not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (3, 4))):
         raise InputError(
-            f"{name}: a frame is an array of numbers of shape (H, W) or (H, W, 3), and this is {pixels.dtype} {pixels.shape}."
+            f"{name}: a frame is an array of numbers of shape (H, W) or (H, W, 3), and this is {pixels.dtype} "
+            f"{pixels.shape}."
         )
     check_image_size(name, *pixels.shape[:2])
     is_code = pixels.dtype.kind != "f" and pixels.min() >= 0 and pixels.max() <= 65535
     dtype = np.uint8 if pixels.dtype == np.uint8 else np.uint16 if is_code else np.float32
-    pixels = np.require(pixels[..., :3] if pixels.ndim == 3 else pixels, dtype, "CW")
-    cfa, white_dn = (
-        RGB if pixels.ndim == 3 else GREY,
-        255.0 if dtype == np.uint8 else 65535.0 if is_code else 1.0,
-    )
+    pixels = np.require(pixels[..., :3] if pixels.ndim == 3 else pixels, dtype, ("C", "W"))
+    cfa, white_dn = (RGB if pixels.ndim == 3 else GREY, 255.0 if dtype == np.uint8 else 65535.0 if is_code else 1.0)
     clip_dn = (white_dn if is_code else np.inf,) * cfa.count
     return Frame(
-        name,
-        pixels,
-        cfa,
-        np.zeros((1, 1), np.float32),
-        white_dn,
-        clip_dn,
-        is_raw=False,
-        is_linear=not is_code,
+        name, pixels, cfa, np.zeros((1, 1), np.float32), white_dn, clip_dn, is_raw=False, is_linear=not is_code
     )
 
 
 def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
     if options.cfa is not None:
         if frame.cfa.interleaved:
-            raise InputError(
-                f"{frame.name}: it has three colours a pixel, so it is no mosaic. Leave out --cfa."
-            )
+            raise InputError(f"{frame.name}: it has three colours a pixel, so it is no mosaic. Leave out --cfa.")
         rendering = (
             frame.rendering
             if options.cfa.colours == frame.cfa.colours
@@ -78,14 +65,11 @@ def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
         values = np.array(options.black, np.float32)
         by_site = len(values) == cfa.sites.size
         frame = replace(
-            frame,
-            black_dn=values.reshape(cfa.sites.shape) if by_site else np.resize(values, cfa.count)[cfa.sites],
+            frame, black_dn=values.reshape(cfa.sites.shape) if by_site else np.resize(values, cfa.count)[cfa.sites]
         )
     if options.white is not None:
         if len(options.white) not in (1, cfa.count):
-            raise UsageError(
-                f"--white has {len(options.white)} values, and {frame.name} needs 1 or {cfa.count}."
-            )
+            raise UsageError(f"--white has {len(options.white)} values, and {frame.name} needs 1 or {cfa.count}.")
         highest = np.iinfo(frame.pixels.dtype).max if frame.pixels.dtype.kind == "u" else np.inf
         frame = replace(
             frame,
@@ -94,7 +78,8 @@ def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
         )
     if min(*frame.clip_dn, frame.white_dn) <= frame.black_dn.max():
         raise InputError(
-            f"{frame.name}: the black level {frame.black_dn.max():g} is not below the white level {min(frame.clip_dn):g}. Set --black and --white."
+            f"{frame.name}: the black level {frame.black_dn.max():g} is not below the white level "
+            f"{min(frame.clip_dn):g}. Set --black and --white."
         )
     if min(frame.size) < cfa.period_px:
         raise InputError(f"{frame.name}: the image is smaller than one tile of its colour filter.")
@@ -110,9 +95,7 @@ def load_frame(source: Source, options: FrameOptions) -> Frame:
         if isinstance(item, Frame)
         else _from_array(item, source.name)
     )
-    values = {name: value for name, (value, _) in source.settings.items()}
-    origins = frame.shot.sources | {name: origin for name, (_, origin) in source.settings.items()}
-    return _with_levels(replace(frame, shot=replace(frame.shot, **values, sources=origins)), options)  # type: ignore[arg-type]
+    return _with_levels(replace(frame, shot=source.applied_to(frame.shot)), options)
 
 
 def _kind(frame: Frame) -> str:
@@ -130,13 +113,12 @@ def check_alike(frame: Frame, first: Frame) -> None:
         _kind,
         lambda one: f"from a {one.shot.camera}" if frame.shot.camera and first.shot.camera else "",
         lambda one: f"{one.size[1]}×{one.size[0]} pixels",
-        lambda one: (
-            f"a {one.cfa.name} mosaic" if one.cfa.is_mosaic else "grey" if one.cfa.count == 1 else "in colour"
-        ),
+        lambda one: f"a {one.cfa.name} mosaic" if one.cfa.is_mosaic else "grey" if one.cfa.count == 1 else "in colour",
     ):
         if describe(frame) != describe(first):
             raise InputError(
-                f"{frame.name}: this is {describe(frame)}, and {first.name} is {describe(first)}. Use frames of one camera, size and kind."
+                f"{frame.name}: this is {describe(frame)}, and {first.name} is {describe(first)}. "
+                "Use frames of one camera, size and kind."
             )
 
 
@@ -160,7 +142,8 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
     """In the order of `sources`."""
     if len(sources) > MAX_BRACKET_FRAMES:
         raise InputError(
-            f"{sources[0].name}: {len(sources)} frames are over the limit of {MAX_BRACKET_FRAMES} for one bracket. Use `hdrnoise batch`."
+            f"{sources[0].name}: {len(sources)} frames are over the limit of {MAX_BRACKET_FRAMES} for one bracket. "
+            "Use `hdrnoise batch`."
         )
     refuse_repeated_files(sources)
     journal.stage("Reading", len(sources))
@@ -171,9 +154,7 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
         return frame
 
     # The frames left over after whole rounds are read one by one, so that each can use every core.
-    whole_rounds = (
-        len(sources) if len(sources) % thread_count() > 1 else len(sources) - len(sources) % thread_count()
-    )
+    whole_rounds = len(sources) if len(sources) % thread_count() > 1 else len(sources) - len(sources) % thread_count()
     frames = parallel_map(load, sources[:whole_rounds]) + [load(source) for source in sources[whole_rounds:]]
     noted: set[str] = set()
     for frame in frames:
@@ -189,12 +170,8 @@ def without_copies(frames: list[Frame], journal: Journal) -> list[Frame]:
     kept: dict[object, Frame] = {}
     copies = set()
     for frame in sorted(frames, key=lambda frame: frame.name):
-        original = kept.setdefault(
-            (fingerprint(frame), frame.shot.time_s, frame.shot.iso, frame.shot.f_number), frame
-        )
+        original = kept.setdefault((fingerprint(frame), frame.shot.time_s, frame.shot.iso, frame.shot.f_number), frame)
         if original is not frame and np.array_equal(original.pixels, frame.pixels):
-            journal.warn(
-                f"{frame.name}: it has the same pixels as {original.name}, and is left out as a duplicate"
-            )
+            journal.warn(f"{frame.name}: it has the same pixels as {original.name}, and is left out as a duplicate")
             copies.add(id(frame))
     return [frame for frame in frames if id(frame) not in copies]

@@ -12,9 +12,7 @@ from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.steps.profiles import frame_settings
 
-CUT_AT_BLACK = (
-    "the camera records nothing below its black level, so the deepest shadows are slightly too bright"
-)
+CUT_AT_BLACK = "the camera records nothing below its black level, so the deepest shadows are slightly too bright"
 
 
 @dataclass(frozen=True)
@@ -32,10 +30,7 @@ def as_profile(settings: list[NoiseSetting], bracket: Bracket, source: str) -> N
     by_iso = {setting.iso: setting for setting in settings}
     reference = bracket.reference
     return NoiseProfile(
-        tuple(by_iso[iso] for iso in sorted(by_iso)),
-        reference.shot.camera,
-        source,
-        white_dn=reference.white_dn,
+        tuple(by_iso[iso] for iso in sorted(by_iso)), reference.shot.camera, source, white_dn=reference.white_dn
     )
 
 
@@ -45,16 +40,12 @@ def _shared_error(profile: NoiseProfile | None, bracket: Bracket) -> SharedError
     reference, maps = bracket.reference, profile.maps
     setting = profile.at(reference.shot.iso, bracket.cfa.count)
     relative = setting.prnu if maps is None or maps.gain is None else maps.gain_sigma
-    dark_dn = (
-        0.0 if maps is None else maps.dark_current_sigma_e_per_s * reference.time_s * setting.gain.mean()
-    )
+    dark_dn = 0.0 if maps is None else maps.dark_current_sigma_e_per_s * reference.time_s * setting.gain.mean()
     return SharedError(relative, float(dark_dn / reference.range_dn.mean()))
 
 
 def measured_noise(bracket: Bracket, journal: Journal, total_samples: int | None = None) -> NoiseModel | None:
-    found = (
-        noise_from_bracket(bracket) if total_samples is None else noise_from_bracket(bracket, total_samples)
-    )
+    found = noise_from_bracket(bracket) if total_samples is None else noise_from_bracket(bracket, total_samples)
     if found is None:
         return None
     if found.is_cut_at_black:

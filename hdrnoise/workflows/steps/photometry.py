@@ -19,9 +19,7 @@ _ASSUMED_F_NUMBER = 8.0
 
 def assumed_exposure_value(shot: Shot) -> float | None:
     """With a fixed guess for an aperture or ISO that is not stated, so that images still match each other."""
-    return exposure_value(
-        replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or _ASSUMED_F_NUMBER)
-    )
+    return exposure_value(replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or _ASSUMED_F_NUMBER))
 
 
 def scaling(
@@ -34,29 +32,30 @@ def scaling(
         luminance = luminance or 1.0
     dn_per_s = None if shot.time_s is None else reference.range_dn / shot.time_s
     units = Units(
-        "reference", None if dn_per_s is None else np.diag(dn_per_s), noise and noise.gain_dn_per_e, luminance
+        "reference", None if dn_per_s is None else np.diag(dn_per_s), noise.gain_dn_per_e if noise else None, luminance
     )
     factor: float | Array = 1.0
     if scale == "luminance" or options.luminance_factor is not None:
         if luminance is None:
             raise InputError(
-                f"{reference.name}: luminance needs its time, ISO and f-number. Give them with --times, --isos and --f-numbers, or use --metered."
+                f"{reference.name}: luminance needs its time, ISO and f-number. "
+                "Give them with --times, --isos and --f-numbers, or use --metered."
             )
         factor = luminance if scale == "luminance" else 1.0
     if scale == "electrons":
         if noise is None or dn_per_s is None:
             raise InputError(
-                f"{reference.name}: --scale electrons needs its time and the sensor's gain. Give --times, or a profile with --noise."
+                f"{reference.name}: --scale electrons needs its time and the sensor's gain. "
+                "Give --times, or a profile with --noise."
             )
         factor = dn_per_s / noise.gain
     if scale.startswith("ev:"):
         if (own := assumed_exposure_value(shot)) is None:
-            raise InputError(
-                f"{reference.name}: --scale {scale} needs its exposure time. Give it with --times."
-            )
+            raise InputError(f"{reference.name}: --scale {scale} needs its exposure time. Give it with --times.")
         if exposure_value(shot) is None:
             journal.warn(
-                f"{reference.name}: for --scale {scale}, a missing ISO counts as {BASE_ISO:g} and a missing aperture as f/{_ASSUMED_F_NUMBER:g}"
+                f"{reference.name}: for --scale {scale}, a missing ISO counts as {BASE_ISO:g} and a missing aperture "
+                f"as f/{_ASSUMED_F_NUMBER:g}"
             )
         factor = 2 ** (own - float(scale.removeprefix("ev:")))
     return units, np.broadcast_to(factor, reference.cfa.count).astype(float)
@@ -72,7 +71,8 @@ def with_metered_patch(image: Radiance, metered: tuple[float, ...], name: str) -
     area = slice(top, top + height), slice(left, left + width)
     if top + height > image.size[0] or left + width > image.size[1] or min(width, height) < 1:
         raise InputError(
-            f"{name}: the --metered patch lies outside the image of {image.size[1]}×{image.size[0]} pixels. Check X,Y,W,H."
+            f"{name}: the --metered patch lies outside the image of {image.size[1]}×{image.size[0]} pixels. "
+            "Check X,Y,W,H."
         )
     weights = np.ones(1) if image.primaries is None else image.primaries.to_xyz()[1]
     luminance = float(as_channels(image.value)[area].mean(axis=(0, 1), dtype=float) @ weights) * (
@@ -82,8 +82,7 @@ def with_metered_patch(image: Radiance, metered: tuple[float, ...], name: str) -
         raise InputError(f"{name}: the --metered patch is clipped or black. Meter another patch.")
     factor = metered[4] / luminance
     image = replace(
-        image,
-        units=replace(image.units, white_luminance_cd_m2=(image.units.white_luminance_cd_m2 or 1) * factor),
+        image, units=replace(image.units, white_luminance_cd_m2=(image.units.white_luminance_cd_m2 or 1) * factor)
     )
     return rescaled(
         image, "luminance", np.full(image.cfa.count, factor)

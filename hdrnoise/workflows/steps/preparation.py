@@ -77,20 +77,22 @@ class Preparation:
             bracket = find_clipping(bracket)
         if is_auto and is_presumed and curves.looks_encoded(bracket):
             journal.warn(
-                f"{frames[0].name}: the values are not proportional to the exposures, so a response curve is fitted; --crf linear prevents that"
+                f"{frames[0].name}: the values are not proportional to the exposures, so a response curve is fitted; "
+                "--crf linear prevents that"
             )
             is_linear = False
         reference = bracket.reference
         if not reference.is_raw and max(reference.clip_dn) < reference.white_dn / 2:
             journal.warn(
-                f"{reference.name}: the values clip at {max(reference.clip_dn):g} of {reference.white_dn:g}, which sets the scale; --white changes that"
+                f"{reference.name}: the values clip at {max(reference.clip_dn):g} of {reference.white_dn:g}, which "
+                "sets the scale; --white changes that"
             )
         if len(bracket) == 1 and all(
-            plane.min() >= reference.clip_dn[colour]
-            for colour, plane in reference.cfa.planes(reference.samples)
+            plane.min() >= reference.clip_dn[colour] for colour, plane in reference.cfa.planes(reference.samples)
         ):
             raise InputError(
-                f"{reference.name}: every pixel is clipped, so there is no picture in it. Add a shorter exposure, or check --white."
+                f"{reference.name}: every pixel is clipped, so there is no picture in it. "
+                "Add a shorter exposure, or check --white."
             )
         return cls(bracket, options, journal, entries, is_linear, list_column)
 
@@ -106,7 +108,8 @@ class Preparation:
 
             if not self.is_linear:
                 raise InputError(
-                    f"{dark_sources[0].name}: dark frames can be subtracted only from linear frames. Leave out --dark, or use --crf linear."
+                    f"{dark_sources[0].name}: dark frames can be subtracted only from linear frames. "
+                    "Leave out --dark, or use --crf linear."
                 )
             order = [entry["path"] for entry in self.entries]
             darks, hot = dark_corrections(
@@ -118,9 +121,7 @@ class Preparation:
             )
             masks.append(hot)
         if self.is_linear:
-            bracket = profiles.apply_profile(
-                bracket, profile, darks, self.options.black is not None, self.journal
-            )
+            bracket = profiles.apply_profile(bracket, profile, darks, self.options.black is not None, self.journal)
         shared = [np.argwhere(np.logical_or.reduce(masks))] if masks else []
 
         def mended(frame: Frame) -> Frame:
@@ -145,14 +146,13 @@ class Preparation:
             return False
         self.journal.stage("Aligning")
         motions = find_motions(self.bracket, self.cells)
-        self.motions = {
-            frame.name: motion for frame, motion in zip(self.bracket.frames, motions, strict=True)
-        }
+        self.motions = {frame.name: motion for frame, motion in zip(self.bracket.frames, motions, strict=True)}
         for index, motion in enumerate(motions):
             frames = list(self.bracket.frames)
             if motion.kind == "failed":
                 self.journal.warn(
-                    f"{frames[index].name}: it cannot be aligned with {self.bracket.reference.name}, and is dropped; --align off keeps it"
+                    f"{frames[index].name}: it cannot be aligned with {self.bracket.reference.name}, and is dropped; "
+                    "--align off keeps it"
                 )
             elif motion.kind != "still":
                 frames[index] = resampled(frames[index], motion)
@@ -164,16 +164,12 @@ class Preparation:
     def _refine(self, stated_s: dict[str, float]) -> None:
         if self.options.exposures == "stated" or len(self.bracket) == 1:
             return
-        bracket = self.bracket.with_frames(
-            replace(frame, time_s=stated_s[frame.name]) for frame in self.bracket.frames
-        )
+        bracket = self.bracket.with_frames(replace(frame, time_s=stated_s[frame.name]) for frame in self.bracket.frames)
         ratios = measure_ratios(bracket)
         self._replace(refined(bracket, ratios if self.is_linear else without_common_power(bracket, ratios)))
 
-    def register(
-        self, curve: ResponseCurve | None, method: str = "auto", settings: FitSettings | None = None
-    ) -> None:
-        """Alignment, exposure ratios and, for pictures with no `curve`, the response. With `settings`, it must be fitted."""
+    def register(self, curve: ResponseCurve | None, method: str = "auto", settings: FitSettings | None = None) -> None:
+        """Alignment, ratios and, for pictures with no `curve`, the response. With `settings`, that fit must succeed."""
         stated_s = {frame.name: frame.time_s for frame in self.bracket.frames}
         if self.is_linear:
             # Ratios first, so that on a tripod the cells that alignment needs also serve for deghosting.
@@ -193,9 +189,7 @@ class Preparation:
         try:
             fitter = CurveFitter(self.bracket)
             bracket = (
-                curves.with_fitted_ratios(self.bracket, fitter)
-                if self.options.exposures == "refine"
-                else self.bracket
+                curves.with_fitted_ratios(self.bracket, fitter) if self.options.exposures == "refine" else self.bracket
             )
             self.curve, self.residuals = fitter.fit(bracket, method, settings or FitSettings())
         except UndeterminedCurveError as error:
@@ -214,15 +208,12 @@ class Preparation:
             factor = frame.time_s / stated_s[frame.name]
             if frame.shot.time_s and not 1 / _SURPRISING_CORRECTION < factor < _SURPRISING_CORRECTION:
                 self.journal.warn(
-                    f"{frame.name}: the pixels show {factor:.2f} times the stated exposure, and that is used; check its settings and the light"
+                    f"{frame.name}: the pixels show {factor:.2f} times the stated exposure, and that is used; "
+                    "check its settings and the light"
                 )
         order = sorted(range(len(frames)), key=lambda index: frames[index].exposure)
-        if any(
-            frames[first].exposure > 1.05 * frames[first + 1].exposure for first in range(len(frames) - 1)
-        ):
-            self._replace(
-                Bracket(tuple(frames[index] for index in order), order.index(self.bracket.reference_index))
-            )
+        if any(frames[first].exposure > 1.05 * frames[first + 1].exposure for first in range(len(frames) - 1)):
+            self._replace(Bracket(tuple(frames[index] for index in order), order.index(self.bracket.reference_index)))
 
     def frame_entries(self, weight_shares: Array | None = None) -> list[dict[str, Any]]:
         used = {frame.name: index for index, frame in enumerate(self.bracket.frames)}

@@ -33,7 +33,8 @@ def complete_profile(choice: Any) -> tuple[NoiseProfile, list[Path]]:
     profile, files = load_profile(choice)
     if not profile.is_complete:
         raise InputError(
-            f"{profile.source}: this profile lacks the gain or the read noise. Calibrate with both --bias and --flat frames."
+            f"{profile.source}: this profile lacks the gain or the read noise. "
+            "Calibrate with both --bias and --flat frames."
         )
     return profile, files
 
@@ -41,11 +42,13 @@ def complete_profile(choice: Any) -> tuple[NoiseProfile, list[Path]]:
 def setting_at(profile: NoiseProfile, iso: float | None, colours: int, journal: Journal) -> NoiseSetting:
     if iso is None and len(profile.settings) > 1:
         journal.warn(
-            f"{profile.source}: the frames state no ISO, so its setting for ISO {profile.settings[0].iso:g} is used; --isos sets it"
+            f"{profile.source}: the frames state no ISO, so its setting for ISO {profile.settings[0].iso:g} is used; "
+            "--isos sets it"
         )
     if iso is not None and not profile.serves(iso):
         journal.warn(
-            f"{profile.source}: the profile has no setting for ISO {iso:g}, so that of ISO {profile.nearest(iso).iso:g} is scaled; calibrate at this ISO"
+            f"{profile.source}: the profile has no setting for ISO {iso:g}, so that of ISO "
+            f"{profile.nearest(iso).iso:g} is scaled; calibrate at this ISO"
         )
     return profile.at(iso, colours)
 
@@ -77,25 +80,27 @@ def check_profile(profile: NoiseProfile, frame: Frame, is_linear: bool, journal:
     theirs, ours = ("".join(name.lower().split()) for name in (profile.camera, frame.shot.camera))
     if theirs and ours and not (theirs.endswith(ours) or ours.endswith(theirs)):
         journal.warn(
-            f"{profile.source}: the profile is of another camera, a {profile.camera}, and {frame.name} is from a {frame.shot.camera}"
+            f"{profile.source}: the profile is of another camera, a {profile.camera}, and {frame.name} is from a "
+            f"{frame.shot.camera}"
         )
     if is_linear and _has_other_depth(profile, frame):
         journal.warn(
-            f"{profile.source}: the profile is for a white level of {profile.white_dn:g} DN, and {frame.name} has {frame.white_dn:g}, so sigma may be wrong"
+            f"{profile.source}: the profile is for a white level of {profile.white_dn:g} DN, and {frame.name} has "
+            f"{frame.white_dn:g}, so sigma may be wrong"
         )
     if len(profile.settings[0].gain_dn_per_e) not in (1, frame.cfa.count):
-        journal.warn(
-            f"{profile.source}: the profile has other colours than {frame.name}, so their mean is used"
-        )
+        journal.warn(f"{profile.source}: the profile has other colours than {frame.name}, so their mean is used")
     if profile.maps is not None and profile.maps.shape != frame.samples.shape:
         height, width = profile.maps.shape
         raise InputError(
-            f"{profile.source}: its maps are of another size, {width}×{height}, than {frame.name}, {frame.samples.shape[1]}×{frame.size[0]}. "
+            f"{profile.source}: its maps are of another size, {width}×{height}, than {frame.name}, "
+            f"{frame.samples.shape[1]}×{frame.size[0]}. "
             'Calibrate at this size, or remove "maps" from the profile.'
         )
     if profile.maps is not None and not is_linear:
         raise InputError(
-            f"{profile.source}: its maps apply to linear frames, and {frame.name} has a response curve. Use --crf linear, or --noise auto."
+            f"{profile.source}: its maps apply to linear frames, and {frame.name} has a response curve. "
+            "Use --crf linear, or --noise auto."
         )
 
 
@@ -115,17 +120,17 @@ def _with_levels(
             change_dn = np.subtract(setting.black_dn, setting.declared_black_dn) * is_listed
         elif np.abs(difference_dn).max() > 1:
             journal.warn(
-                f"{profile.source}: the profile's black level is {setting.black_dn[0]:g}, and the frames' own, {frame.colour_black_dn[0]:g}, is used; --black sets it"
+                f"{profile.source}: the profile's black level is {setting.black_dn[0]:g}, and the frames' own, "
+                f"{frame.colour_black_dn[0]:g}, is used; --black sets it"
             )
     change_dn = change_dn + setting.gain * setting.dark_current_e_per_s * frame.time_s * adds_dark_current
     shape = np.lcm(frame.black_dn.shape, frame.cfa.sites.shape)
-    clip_dn = (
-        np.minimum(frame.clip_dn, setting.saturation_dn or np.inf) if is_listed else np.array(frame.clip_dn)
-    )
+    clip_dn = np.minimum(frame.clip_dn, setting.saturation_dn or np.inf) if is_listed else np.array(frame.clip_dn)
     black_dn = repeat_tile(frame.black_dn, *shape) + frame.cfa.spread(change_dn, *shape)
     if clip_dn.min() <= black_dn.max():
         raise InputError(
-            f"{profile.source}: its black level is not below its saturation level for {frame.name}. Correct the profile."
+            f"{profile.source}: its black level is not below its saturation level for {frame.name}. "
+            "Correct the profile."
         )
     return replace(frame, black_dn=black_dn, clip_dn=per_colour(clip_dn))
 
@@ -146,9 +151,7 @@ def apply_profile(
         if profile is None:
             break
         has_dark, current = darks[index] is not None, maps.dark_current_e_per_s
-        frames[index] = _with_levels(
-            frame, profile, not has_dark and current is None, journal, keeps_black or has_dark
-        )
+        frames[index] = _with_levels(frame, profile, not has_dark and current is None, journal, keeps_black or has_dark)
         if not has_dark and current is not None:
             if frame.shot.iso not in currents_dn:
                 currents_dn[frame.shot.iso] = current * frame.cfa.spread(

@@ -30,10 +30,11 @@ _CROP_PX = 240
 
 def merge_report(image: Radiance, noise: NoiseModel | None, colours: str, table: Table) -> bytes:
     record = image.record
-    picture = tone_mapped(
-        replace(image, rendering=replace(image.rendering, orientation=1, crop=None)), _OVERVIEW_PX
+    picture = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1, crop=None)), _OVERVIEW_PX)
+    facts = (
+        f"Estimator {record['estimator']}; {record['clipped_share']:.2%} of the samples are clipped in every frame, "
+        f"and something moved in {record['moved_share']:.2%} of the image."
     )
-    facts = f"Estimator {record['estimator']}; {record['clipped_share']:.2%} of the samples are clipped in every frame, and something moved in {record['moved_share']:.2%} of the image."
     parts: list[Part] = [
         facts,
         Picture("The result, tone-mapped", [picture]),
@@ -61,18 +62,12 @@ def calibration_report(
             noise_plots.dynamic_range(profile),
         ]
     return page(
-        "Calibration",
-        parts + ([] if profile.maps is None else image_plots.sensor_maps(profile.maps)),
-        warnings,
+        "Calibration", parts + ([] if profile.maps is None else image_plots.sensor_maps(profile.maps)), warnings
     )
 
 
 def response_report(
-    curve: ResponseCurve,
-    residuals: list[Residuals],
-    colours: str,
-    summary: list[Table | str],
-    warnings: list[str],
+    curve: ResponseCurve, residuals: list[Residuals], colours: str, summary: list[Table | str], warnings: list[str]
 ) -> bytes:
     plots = [
         curve_plots.response(curve, colours),
@@ -89,8 +84,7 @@ def _crop_corners(noisy: Radiance, side: int) -> list[tuple[int, int]]:
         for column in np.linspace(0, noisy.size[1] - side, 6)
     ]
     corners = sorted(
-        set(corners),
-        key=lambda corner: (float(np.median(noisy.value[corner[0] :, corner[1] :][:side, :side])), corner),
+        set(corners), key=lambda corner: (float(np.median(noisy.value[corner[0] :, corner[1] :][:side, :side])), corner)
     )
     return list(dict.fromkeys(corners[round(share * (len(corners) - 1))] for share in (0.1, 0.5, 0.85)))
 
@@ -115,9 +109,7 @@ def denoise_report(
         )
         removed = np.clip(128 + 40 * as_channels(residual[area])[..., :3], 0, 255).astype(np.uint8)
         crops = [*np.split(tone_mapped(pair), 2, axis=1), np.broadcast_to(removed, (side, side, 3))]
-        parts.append(
-            Picture(f"At x = {left}, y = {top}: before, after, and the residual over sigma (±3)", crops)
-        )
+        parts.append(Picture(f"At x = {left}, y = {top}: before, after, and the residual over sigma (±3)", crops))
     return page("Denoising", [*parts, image_plots.residual_histogram(residual)], warnings)
 
 
@@ -129,13 +121,13 @@ def plan_report(
     summary: list[Table | str],
     warnings: list[str],
 ) -> bytes:
-    radiance = np.geomspace(
-        scene.lowest / 2, min(scene.highest * 2, chosen.limit_e_per_s.max() * 0.999), 1500
-    )
+    radiance = np.geomspace(scene.lowest / 2, min(scene.highest * 2, chosen.limit_e_per_s.max() * 0.999), 1500)
     at_unit_snr = (1 + np.sqrt(1 + 4 * chosen.static_variance_e2)) / (2 * chosen.time_s)
     ranges = {
-        f"{frame.shutter} at ISO {frame.iso:g}"
-        + (f" ×{count}" if (count := plan.frames.count(frame)) > 1 else ""): (low, high)
+        f"{frame.shutter} at ISO {frame.iso:g}" + (f" ×{count}" if (count := plan.frames.count(frame)) > 1 else ""): (
+            low,
+            high,
+        )
         for frame, low, high in zip(plan.frames, at_unit_snr, chosen.limit_e_per_s, strict=True)
     }
     plot = curve_plots.plan(
@@ -147,18 +139,12 @@ def plan_report(
 def simulation_report(truth: Radiance, camera: NoiseProfile, table: Table) -> bytes:
     return page(
         "Simulation",
-        [
-            Picture("The scene, tone-mapped", [tone_mapped(truth, _OVERVIEW_PX)]),
-            table,
-            noise_plots.snr_curves(camera),
-        ],
+        [Picture("The scene, tone-mapped", [tone_mapped(truth, _OVERVIEW_PX)]), table, noise_plots.snr_curves(camera)],
         [],
     )
 
 
-def comparison_report(
-    document: dict[str, Any], sampler: Sampler, methods: dict[str, Method], table: Table
-) -> bytes:
+def comparison_report(document: dict[str, Any], sampler: Sampler, methods: dict[str, Method], table: Table) -> bytes:
     curves = {}
     for name, method in methods.items():
         if method.weighting is not None and not (weighting := WEIGHTINGS[name]).reweighted:
@@ -168,13 +154,9 @@ def comparison_report(
     groups = {
         "Estimators": [name for name, method in methods.items() if method.weighting is None],
         "Weightings of linear values": [
-            name
-            for name, method in methods.items()
-            if method.weighting and method.estimator != "log-weighted"
+            name for name, method in methods.items() if method.weighting and method.estimator != "log-weighted"
         ],
-        "Weightings of logarithms": [
-            name for name, method in methods.items() if method.estimator == "log-weighted"
-        ],
+        "Weightings of logarithms": [name for name, method in methods.items() if method.estimator == "log-weighted"],
     }
     plots = [curve_plots.method_errors(title, document, names) for title, names in groups.items() if names]
     return page(

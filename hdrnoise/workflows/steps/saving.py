@@ -82,9 +82,7 @@ def check_form(image: Radiance, name: str, space: str, options: ImageOptions, jo
 
 def _wants_half(image: Radiance, options: ImageOptions) -> bool:
     wanted = image.depth if options.depth == "auto" else options.depth
-    return options.suffix == ".exr" and (
-        wanted == "half" or (wanted == "auto" and depth.half_loses_nothing(image))
-    )
+    return options.suffix == ".exr" and (wanted == "half" or (wanted == "auto" and depth.half_loses_nothing(image)))
 
 
 def exact_depth(image: Radiance) -> str:
@@ -104,9 +102,7 @@ def depth_before_denoising(image: Radiance) -> str:
 def _largest_gain(image: Radiance, space: str, options: ImageOptions) -> float:
     """A bound on what development multiplies a value by."""
     matrix = (
-        np.eye(1)
-        if space == "camera"
-        else colour_matrix(image, space) * balance_gains(image, options.white_balance)
+        np.eye(1) if space == "camera" else colour_matrix(image, space) * balance_gains(image, options.white_balance)
     )
     shading = np.prod([max(float(gain_map.gains.max()), 1) for gain_map in image.rendering.gain_maps])
     return float(np.abs(matrix).sum(axis=1).max() * shading * _OVERSHOOT)
@@ -125,34 +121,24 @@ def finished(
     if space is not None and space != "mosaic":
         journal.stage("Developing")
         as_half = image.depth == "half" and may_round and not journal.keeps_result
-        as_half = (
-            as_half
-            and depth.largest_magnitude(image) * _largest_gain(image, space, options) <= depth.HALF_MAX
-        )
+        as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, options) <= depth.HALF_MAX
         image = develop(image, Development(space, options.white_balance, options.crop, with_sigma, as_half))
     elif options.white_balance != "camera":
         image = replace(
             image,
-            rendering=replace(
-                image.rendering, white_balance=per_colour(balance_gains(image, options.white_balance))
-            ),
+            rendering=replace(image.rendering, white_balance=per_colour(balance_gains(image, options.white_balance))),
         )
-    return within_half(
-        image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), options, journal
-    )
+    return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), options, journal)
 
 
 def within_half(image: Radiance, options: ImageOptions, journal: Journal) -> Radiance:
     """Promoted to float if its values do not fit."""
-    if (
-        image.depth != "half"
-        or image.value.dtype == np.float16
-        or depth.largest_magnitude(image) <= depth.HALF_MAX
-    ):
+    if image.depth != "half" or image.value.dtype == np.float16 or depth.largest_magnitude(image) <= depth.HALF_MAX:
         return image
     if options.depth == "half":
         journal.warn(
-            f"values reach {depth.largest_magnitude(image):.3g}, and half floats end at {depth.HALF_MAX:g}, so the image is stored as float"
+            f"values reach {depth.largest_magnitude(image):.3g}, and half floats end at {depth.HALF_MAX:g}, so the "
+            "image is stored as float"
         )
     return replace(image, depth="float")
 
@@ -165,15 +151,12 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     from hdrnoise.formats.dng_out import write_radiance_dng
 
     if image.space != "mosaic":
-        raise UsageError(
-            f"{path}: a DNG holds undeveloped sensor data, and this image is developed. Write an EXR."
-        )
+        raise UsageError(f"{path}: a DNG holds undeveloped sensor data, and this image is developed. Write an EXR.")
     # Editors turn the preview as they turn the image.
     preview = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1)), _DNG_PREVIEW_PX)
     if image.rendering.gain_maps:
         image = replace(
-            image,
-            value=image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape),
+            image, value=image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape)
         )
     outputs.write(path, lambda stream: write_radiance_dng(stream, image, preview))
 

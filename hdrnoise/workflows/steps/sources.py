@@ -7,6 +7,7 @@ from typing import Any
 from hdrnoise.formats.list_files import read_list
 from hdrnoise.formats.paths import LIST_SUFFIXES, expand
 from hdrnoise.model.errors import UsageError
+from hdrnoise.model.shot import Shot
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.declare import flag
 from hdrnoise.workflows.options.shared import FrameOptions
@@ -26,6 +27,11 @@ class Source:
     """The time is from a list's bare column, which may hold t or 1/t."""
     read_as_reciprocal: bool = False
 
+    def applied_to(self, shot: Shot) -> Shot:
+        values: dict[str, Any] = {name: value for name, (value, _) in self.settings.items()}
+        origins = {name: origin for name, (_, origin) in self.settings.items()}
+        return replace(shot, **values, sources=shot.sources | origins)
+
 
 def files_of(sources: list[Source]) -> list[Path]:
     return [path for source in sources for path in (source.item, source.list_path) if isinstance(path, Path)]
@@ -41,17 +47,10 @@ def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array")
             for note in listed.notes:
                 journal.warn(note)
             for entry in listed.frames:
-                settings = {
-                    name: (value, item.name) for name in _SETTINGS.values() if (value := getattr(entry, name))
-                }
+                settings = {name: (value, item.name) for name in _SETTINGS.values() if (value := getattr(entry, name))}
                 sources.append(
                     Source(
-                        entry.path,
-                        str(entry.path),
-                        settings,
-                        item,
-                        listed.maybe_reciprocal,
-                        listed.read_as_reciprocal,
+                        entry.path, str(entry.path), settings, item, listed.maybe_reciprocal, listed.read_as_reciprocal
                     )
                 )
         else:
@@ -66,7 +65,8 @@ def with_given_settings(sources: list[Source], options: FrameOptions) -> list[So
             continue
         if len(values) not in (1, len(sources)):
             raise UsageError(
-                f"{flag(option)} has {len(values)} values for {len(sources)} files. Give one a file, with points as decimal marks."
+                f"{flag(option)} has {len(values)} values for {len(sources)} files. "
+                "Give one a file, with points as decimal marks."
             )
         sources = [
             replace(

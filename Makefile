@@ -1,0 +1,54 @@
+# Needs Python 3.11 or newer. Every target makes the environment it needs.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= build/demo
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench papers docs wheel-check clean
+.DELETE_ON_ERROR:
+
+# Simulates a bracket and merges it; `make demo FRAMES='shoot/*.NEF'` merges those files instead.
+demo: $(VENV)/installed
+	mkdir -p "$(OUT)"
+ifndef FRAMES
+	"$(BIN)/hdrnoise" simulate --noise canon-t1i --isos 400 -o "$(OUT)/bracket"
+endif
+	"$(BIN)/hdrnoise" merge $(or $(FRAMES),"$(OUT)/bracket") -o "$(OUT)/scene.exr" \
+		--preview "$(OUT)/scene.jpg" --report "$(OUT)/scene.html"
+	@echo "Open $(OUT)/scene.jpg and $(OUT)/scene.html"
+
+test: $(VENV)/installed-dev
+	"$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: $(VENV)/installed-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+# `make bench ONLY='speed denoising'` runs some of them.
+bench: $(VENV)/installed-dev
+	"$(BIN)/python" -m tests.benchmarks $(ONLY)
+
+papers: $(VENV)/installed-dev
+	"$(BIN)/python" -m tests.benchmarks papers
+
+# The reference of the options follows from their declarations.
+docs: $(VENV)/installed-dev
+	"$(BIN)/python" -m tests.support.option_reference
+
+wheel-check: $(VENV)/installed-dev
+	.ci/check-install "$(BIN)/python"
+
+clean:
+	rm -rf build dist
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hdrnoise needs Python 3.11 or newer; set PYTHON=")'
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install -q --disable-pip-version-check -e .
+	touch "$@"
+
+$(VENV)/installed-dev: $(VENV)/installed
+	"$(BIN)/python" -m pip install -q --disable-pip-version-check -e '.[dev]'
+	touch "$@"
