@@ -1,8 +1,8 @@
 """The noise model from an ordinary bracket.
 
 Two frames scaled to one exposure differ only by noise, and the variance of that difference is linear in
-the signal. Texture cancels, and the best estimate of the signal is independent of the difference, so
-samples can be grouped by it without bias. Patches where something moved fail a χ² test and are left out.
+the signal. Texture cancels, and samples are grouped by what their neighbours show, so the groups' means are
+unbiased. Patches where something moved fail a χ² test and are left out.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,11 @@ import numpy as np
 
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2, NoiseSetting, per_colour
 from hdrnoise.model.transfer import TransferPoints
-from hdrnoise.numerics.fitting import fit_variances, weighted_median
+from hdrnoise.numerics.fitting import fit_variances, pooled, weighted_median
 from hdrnoise.numerics.normal import censored_variance_share
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.sensor.patches import Patches
@@ -54,21 +55,24 @@ class _Bins:
     """(2, bins), for the shorter and the longer frame."""
 
 
-def _smoothest(patches: Patches, bracket: Bracket) -> Patches:
-    """The smoother half at each brightness, where a slight misalignment adds least."""
-    count = len(patches.corners)
-    if count < 128:
+def _chosen_patches(bracket: Bracket, samples_per_frame: int) -> Patches:
+    """The smoother ones at each brightness, where misalignment adds least; and most of the darkest, which alone
+    show the read noise.
+    """
+    patches, cfa = Patches.of(bracket, 2 * samples_per_frame), bracket.cfa
+    if (count := len(patches.corners)) < 128:
         return patches
     exposure = bracket.relative_exposures
     weights = np.array([frame.light for frame in bracket.frames]) * np.sqrt(exposure)
     radiance = _mean(patches, exposure, (weights / weights.max()).astype(np.float32)[:, None, None, None])
-    step = bracket.cfa.period_px
-    roughness = np.abs(radiance[:, step:] - radiance[:, :-step]).sum(axis=(1, 2))
-    step *= bracket.cfa.channels
-    roughness += np.abs(radiance[..., step:] - radiance[..., :-step]).sum(axis=(1, 2))
-    groups = np.argsort(radiance.sum(axis=(1, 2)), kind="stable")[count % 16 :].reshape(-1, 16)
-    chosen = np.take_along_axis(groups, np.argsort(roughness[groups], axis=1, kind="stable")[:, :8], axis=1)
-    return patches.subset(np.sort(chosen.ravel()))
+    # Judged on means of blocks, since judging each sample would favour the patches with the least noise.
+    blocks = 2 if cfa.period_px in (3, 6) else 3
+    coarse = radiance.reshape(count, blocks, len(radiance[0]) // blocks, -1).sum(axis=2)
+    coarse = coarse.reshape(count, blocks * blocks, -1).sum(axis=2)
+    groups = np.argsort(coarse.sum(axis=1), kind="stable")[count % 16 :].reshape(-1, 16)
+    groups = np.take_along_axis(groups, np.argsort(coarse.std(axis=1)[groups], axis=1, kind="stable"), axis=1)
+    kept, darkest = int(np.clip(8 * samples_per_frame / radiance.size, 4, 10)), len(groups) // 6
+    return patches.subset(np.sort(np.append(groups[:darkest, :13], groups[darkest:, :kept])))
 
 
 def _mean(patches: Patches, exposure: Array, weights: Array) -> Array:
@@ -76,6 +80,13 @@ def _mean(patches: Patches, exposure: Array, weights: Array) -> Array:
     weights = weights * patches.usable
     scaled = np.einsum("i...,i...,i->...", weights, patches.signal_dn, (1 / exposure).astype(np.float32))
     return np.asarray(scaled / np.maximum(weights.sum(axis=0), np.float32(1e-30)))
+
+
+def _neighbours_mean(radiance: Array, cfa: Cfa) -> Array:
+    """Of the same colour. Binning by a sample's own noisy level would flatten the line and raise its foot."""
+    steps = ((1, cfa.period_px), (2, cfa.period_px * cfa.channels))
+    total = sum(np.roll(radiance, side * step, axis) for axis, step in steps for side in (-1, 1))
+    return np.asarray(np.maximum(total, 0) / np.float32(4))
 
 
 def is_cut_at_black(signal_dn: Array) -> bool:
@@ -134,14 +145,15 @@ class _Fit:
             if self.is_cut and self.terms.any():
                 variance = self.gain(index)[bins.colour] * signal_dn + self.static(index)[bins.colour]
                 share = share * censored_variance_share(signal_dn / np.sqrt(variance))
-            # A subtracted dark frame brought its own read noise along.
+            # A subtracted dark frame brought its own noise along.
             with_dark = share * (1 + (frame.dark.frame_noise_share if frame.dark else 0))
-            design[:, _GAIN] += share * amplification * signal_dn
+            dark_dn = frame.dark.typical_dn if frame.dark else 0
+            design[:, _GAIN] += amplification * (share * signal_dn + with_dark * dark_dn)
             design[:, _AFTER_AMPLIFIER] += with_dark
             design[:, _BEFORE_AMPLIFIER] += with_dark * amplification**2
         return design
 
-    def bins(self, shorter: int, radiance: Array, previous: _Bins | None) -> _Bins:
+    def bins(self, shorter: int, radiance: Array, around: Array, previous: _Bins | None) -> _Bins:
         patches, colours = self.patches, self.bracket.cfa.count
         ratio = np.float32(self.exposure[shorter + 1] / self.exposure[shorter])
         level_dn = radiance * np.float32(self.exposure[shorter])
@@ -152,9 +164,8 @@ class _Fit:
             & (level_dn < highest_dn.astype(np.float32)[patches.colour])
         )
         difference = patches.signal_dn[shorter] - patches.signal_dn[shorter + 1] / ratio
-        # Bins narrower than the noise would sort samples by the noise of the level.
         unit_dn = max(2 * np.sqrt(self.static(shorter).mean()), 2e-4 * self.range_dn)
-        position = np.log2(1 + np.maximum(level_dn, 0) / np.float32(unit_dn)) * np.float32(3)
+        position = np.log2(1 + around * np.float32(self.exposure[shorter] / unit_dn)) * np.float32(3)
         group = np.minimum(position, _BINS - 1).astype(np.intp) + patches.colour.astype(np.intp) * _BINS
         if previous is not None and len(previous.count):
             used &= self._still(difference, level_dn, used, previous)
@@ -236,7 +247,21 @@ class _Fit:
                     factor * fit.terms,
                     factor * fit.standard_errors,
                 )
+        if not self.is_picture:
+            self._pool_read_noise()
         return True
+
+    def _pool_read_noise(self) -> None:
+        """All colours share their readout, so in electrons their noise is alike, unless the fits say otherwise."""
+        gain, gain_error = self.terms[:, _GAIN], self.errors[:, _GAIN]
+        if len(gain) == 1 or np.any(gain <= 10 * gain_error):
+            return
+        for term in (_AFTER_AMPLIFIER, _BEFORE_AMPLIFIER):
+            if self.errors[:, term].all():
+                errors = np.hypot(self.errors[:, term], 2 * self.terms[:, term] * gain_error / gain) / gain**2
+                own = self.terms[:, term] / gain**2
+                common = pooled(own, errors)
+                self.terms[:, term] += (common - own) * gain**2 * (self.errors[:, term] / gain**2 / errors) ** 2
 
     def setting(self, index: int) -> NoiseSetting:
         frame, amplification = self.bracket.frames[index], self.amplification[index]
@@ -287,12 +312,13 @@ def noise_from_bracket(bracket: Bracket, total_samples: int = SAMPLES_IN_A_MERGE
     """None if the frames have too little in common."""
     if len(bracket) < 2:
         return None
-    fit = _Fit(bracket, _smoothest(Patches.of(bracket, max(total_samples // len(bracket), 60_000)), bracket))
+    fit = _Fit(bracket, _chosen_patches(bracket, max(total_samples // len(bracket), 60_000)))
     radiance = None
     pairs: list[_Bins] = []
     for _ in range(_ROUNDS + fit.is_cut):
         radiance = fit.radiance(radiance)
-        jobs = [(shorter, radiance, pairs[shorter] if pairs else None) for shorter in range(len(bracket) - 1)]
+        around = _neighbours_mean(radiance, bracket.cfa)
+        jobs = [(shorter, radiance, around, pairs[shorter] if pairs else None) for shorter in range(len(bracket) - 1)]
         pairs = parallel_map(lambda job: fit.bins(*job), jobs)
         if not fit.solve(pairs, stated_noise(bracket.reference)):
             return None

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hdrnoise.calibration.from_bracket import stated_noise
-from hdrnoise.calibration.patterns import Pattern, separate_pattern, smooth_part
+from hdrnoise.calibration.patterns import Pattern, even_part, separate_pattern, smooth_part
 from hdrnoise.calibration.stacks import FlatStack, UnlitStack
-from hdrnoise.calibration.transfer_fit import fit_setting, root_error, single_image_points
+from hdrnoise.calibration.transfer_fit import fit_setting, root_error, single_image_points, unweighted_gain
 from hdrnoise.model.arrays import Array, repeat_tile
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, SensorMaps, per_colour
@@ -37,6 +37,8 @@ class FrameSet:
     dark: UnlitStack = field(default_factory=UnlitStack)
     flat: FlatStack = field(default_factory=FlatStack)
     saturation_dn: list[Array] = field(default_factory=list)
+    follows_emva: bool = False
+    """The light is even, so shading belongs to the sensor; and the gain is fitted as EMVA 1288 prescribes."""
 
     def _dark_line(self) -> tuple[Array, Array]:
         """Each colour's black level, and its rise each second."""
@@ -129,6 +131,8 @@ class FrameSet:
             return setting
         variance_dn2, freedom, time_s = self._unlit_variance(unlit)
         if "gain_dn_per_e" not in missing:
+            if self.follows_emva:
+                setting = replace(setting, gain_dn_per_e=unweighted_gain(points, variance_dn2))
             variance_dn2 = np.maximum(
                 variance_dn2 - setting.gain * np.maximum(self._dark_line()[1], 0) * time_s, 0.1 * variance_dn2
             )
@@ -182,9 +186,8 @@ class FrameSet:
         """Eq. 14. `unlit_dn` is the mean flat's level without light."""
         count = len(self.flat.times_s)
         mean_dn = (self.flat.total / count - unlit_dn).astype(np.float32)
-        light_dn = np.maximum(
-            smooth_part(mean_dn, self.example.cfa), 1e-6 * self.example.range_dn.max(), dtype=np.float32
-        )
+        light_dn = (even_part if self.follows_emva else smooth_part)(mean_dn, self.example.cfa)
+        light_dn = np.maximum(light_dn, 1e-6 * self.example.range_dn.max(), dtype=np.float32)
         noise = (self._spread(setting.gain) * light_dn + self._spread(setting.read_variance_dn2)) / (
             count * light_dn**2
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hdrnoise.model.arrays import Array
+from hdrnoise.model.arrays import Array, repeat_tile
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.numerics.filters import block_mean
 from hdrnoise.numerics.fitting import robust_sigma
@@ -29,6 +29,12 @@ def _trend(plane: Array) -> Array:
             np.polynomial.legendre.legvander((np.arange(length) + 0.5) / length * 2 - 1, degree).astype(np.float32)
         )
     return np.asarray(spread[0] @ (fitted[0] @ coarse @ fitted[1].T).astype(np.float32) @ spread[1].T)
+
+
+def even_part(samples: Array, cfa: Cfa) -> Array:
+    """The mean of each site's plane."""
+    means = np.reshape([plane.mean(dtype=float) for _, plane in cfa.planes(samples)], cfa.sites.shape)
+    return repeat_tile(means.astype(np.float32), *samples.shape)
 
 
 def smooth_part(samples: Array, cfa: Cfa) -> Array:

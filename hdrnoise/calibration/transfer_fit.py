@@ -45,6 +45,13 @@ def fit_setting(points: TransferPoints, frame: Frame, with_pattern: bool = False
     )
 
 
+def unweighted_gain(points: TransferPoints, dark_variance_dn2: Array) -> tuple[float, ...]:
+    """EMVA 1288's line through the origin. It differs from a weighted fit where the sensor is not quite linear."""
+    excess_dn2 = points.variance_dn2 - dark_variance_dn2[points.colour]
+    sums = [np.bincount(points.colour, points.signal_dn * other) for other in (excess_dn2, points.signal_dn)]
+    return per_colour(sums[0] / sums[1])
+
+
 def single_image_points(frame: Frame) -> TransferPoints:
     """Texture that fills the whole picture cannot be told from noise, so these are upper bounds."""
     parts = []

@@ -132,7 +132,8 @@ def own_variance_weights(value: Array, trust: Array, photon: Array, static: Arra
         x, p, a, b, w = value[frame], trust[frame], photon[frame], static[frame], weight[frame]
         for at in range(x.size):
             variance = a[at] * x[at] + b[at]
-            w[at] = p[at] / max(variance, f32(1e-6) * b[at]) if variance > ZERO else ZERO
+            # A variance that is zero must not round to a tiny one, and take all the weight.
+            w[at] = p[at] / variance if variance > f32(1e-5) * b[at] else ZERO
 
 
 @kernel

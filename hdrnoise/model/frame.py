@@ -22,11 +22,15 @@ LEAST_HANDOVER = 1e-3
 class DarkCorrection:
     """What was subtracted from a frame, kept because its noise is still in the samples."""
 
-    level: Array | float = 0.0
-    """Times `level_to_dn`, the dark signal: (H, W·C), or one number."""
+    level: Array
+    """Times `level_to_dn`, the dark signal, (H, W·C)."""
     level_to_dn: float = 1.0
     frame_noise_share: float = 0.0
     """The variance of what was subtracted, as a share of one dark frame's: 1/m for the mean of m."""
+
+    @functools.cached_property
+    def typical_dn(self) -> float:
+        return max(float(self.level[:: len(self.level) // 50 | 1].mean(dtype=float)) * self.level_to_dn, 0)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,15 @@ def weighted_median(values: Array, weights: Array) -> float:
     return float(values[order][np.searchsorted(running, running[-1] / 2)])
 
 
+def pooled(values: Array, errors: Array) -> Array:
+    """Each value drawn towards their mean, as far as the errors explain their spread (DerSimonian and Laird)."""
+    weights = 1 / errors**2
+    misfit = weights @ (values - np.average(values, weights=weights)) ** 2
+    spread2 = max(misfit - (len(values) - 1), 0) / (weights.sum() - weights @ weights / weights.sum())
+    mean = np.average(values, weights=1 / (errors**2 + spread2))
+    return np.asarray(mean + (values - mean) * spread2 / (errors**2 + spread2))
+
+
 def _non_negative_solution(normal: Array, right: Array) -> Array:
     """With a handful of unknowns, trying every set of non-zero ones is exact and quick."""
     best: Array = np.zeros(len(right))
@@ -29,7 +38,7 @@ def _non_negative_solution(normal: Array, right: Array) -> Array:
         trial: Array = np.zeros(len(right))
         trial[free] = np.linalg.solve(normal[np.ix_(free, free)], right[free])
         if np.all(trial >= 0) and trial @ right > best_gain:
-            best, best_gain = trial, trial @ right
+            best, best_gain = trial, float(trial @ right)
             if free.all():
                 break
     return best

@@ -97,7 +97,7 @@ def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tol
     if np.all(np.abs(bias) < 0.3 * typical_sigma) and inflation.max() < 1.1:
         return np.asarray(difference / sigma)
     # The top bits of a float are its logarithm, in steps of an eighth of a stop.
-    entry = level.view(np.int32) >> 20
+    entry = level.astype(np.float32, copy=False).view(np.int32) >> 20
     grid = (np.arange(2040, dtype=np.int32) << 20).view(np.float32)
     biases, inflations = (np.interp(grid, levels, values).astype(np.float32) for values in (bias, inflation))
     return np.asarray((difference - biases.take(entry, mode="clip")) / (sigma * inflations.take(entry, mode="clip")))
@@ -141,7 +141,7 @@ class _Deghoster:
         unmodelled = np.square(self._tolerance.relative * lesser) + np.square(
             slip * np.minimum(_slope(own.mean), _slope(anchor.mean))
         )
-        unmodelled += np.square(crosstalk) + np.square(own.offset) + np.square(anchor.offset)
+        unmodelled += crosstalk**2 + own.offset**2 + anchor.offset**2
         noise = own.variance(level) + anchor.variance(level)
         sigma = np.sqrt(noise + unmodelled)
         either = own.is_bound | anchor.is_bound
@@ -173,7 +173,7 @@ class _Deghoster:
     def _improve_anchor(self, own: _Seen, colour: int, kept: Array) -> None:
         anchor = self._anchor[colour]
         level = np.maximum(anchor.mean, np.float32(0))
-        old, new = (seen.variance(level) + np.square(seen.offset) for seen in (anchor, own))
+        old, new = (seen.variance(level) + seen.offset**2 for seen in (anchor, own))
         share = old / (old + new) * (kept & ~own.is_bound)
         replaces = kept & anchor.is_bound & (~own.is_bound | (own.mean > anchor.mean))
         share[replaces] = 1

@@ -79,7 +79,7 @@ def measure_frames(
 def _check_like_other_bias(frame: Frame, frames: FrameSet) -> None:
     first = frames.bias.frames[0]
     change_dn = np.array([plane.mean() for plane in colour_samples(frame)]) - first.mean_dn
-    if np.any(np.abs(change_dn) > 3 * np.sqrt(first.variance_dn2) + 1e-3 * frame.range_dn):
+    if np.any(np.abs(change_dn) > 1.5 * np.sqrt(first.variance_dn2) + 3e-4 * frame.range_dn):
         lit, other = (frame.name, frames.example.name)[:: 1 if change_dn.mean() > 0 else -1]
         raise InputError(
             f"{lit}: this bias frame is lit: it is {np.abs(change_dn).max():.1f} DN above {other}. "
@@ -104,7 +104,7 @@ def measure_emva(
                     f"{frame.name}: its size is not the {descriptor.size[1]}×{descriptor.size[0]} that {path} states. "
                     "Correct the descriptor."
                 )
-            frames = frames or FrameSet(frame)
+            frames = frames or FrameSet(frame, follows_emva=True)
             if series.is_dark:
                 check_unlit(frame, "dark")
                 frames.dark.add(frame, series.time_s)
@@ -112,9 +112,11 @@ def measure_emva(
                 flats.add(
                     replace(frame, shot=replace(frame.shot, time_s=series.time_s)), frames.site_black_dn(series.time_s)
                 )
-        if not series.is_dark:
+        if not series.is_dark and len(series.paths) > 2:
+            stacks.append(flats)
+        elif not series.is_dark:
             pairs.append(TransferPoints.joined(flats.points))
-            stacks += [flats] if len(series.paths) > 2 else []
+    pairs = pairs or [TransferPoints.joined(stack.points) for stack in stacks]
     if frames is None or not pairs:
         raise InputError(f"{path}: the descriptor has no bright series. Add the b lines.")
     fullest = max(pairs, key=lambda points: points.variance_dn2.mean())
