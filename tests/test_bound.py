@@ -55,7 +55,9 @@ def test_a_record_serves_as_a_profile(bracket):
 def test_a_lone_dng_takes_its_stated_noise_profile():
     camera = Camera()
     stated = tag("NoiseProfile", "double", (0.5 / 15871, (camera.read_noise_dn()[0] / 15871) ** 2))
-    merged = hdrnoise.merge([camera.save("a.dng", camera.expose(scenes.flat(1e4), 1 / 64), 1 / 64, tags=[stated])], space="mosaic")
+    merged = hdrnoise.merge(
+        [camera.save("a.dng", camera.expose(scenes.flat(1e4), 1 / 64), 1 / 64, tags=[stated])], space="mosaic"
+    )
     assert merged.record["noise"]["source"] == "DNG NoiseProfile"
     assert merged.sigma.mean() == pytest.approx(merged.value.std(), rel=0.03)
 

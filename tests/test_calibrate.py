@@ -10,7 +10,18 @@ import pytest
 import hdrnoise
 from tests.support import scenes
 from tests.support.calibration import (
-    CCD_BLACK_DN, FULL_WELL_E, GAIN, ISO, PRNU, READ_NOISE_DN, calibration_set, camera_a, ccd_brackets, flats, unlit)
+    CCD_BLACK_DN,
+    FULL_WELL_E,
+    GAIN,
+    ISO,
+    PRNU,
+    READ_NOISE_DN,
+    calibration_set,
+    camera_a,
+    ccd_brackets,
+    flats,
+    unlit,
+)
 from tests.support.camera import FIVE_TIMES_S, PRESET_CAMERAS
 from tests.support.data import emva_descriptor, needs_data, read_channels
 
@@ -71,7 +82,9 @@ def night(camera):
 
 def test_dark_frames_give_a_map_and_hot_pixels_which_a_merge_takes_out():
     camera, hot = hot_camera()
-    profile = hdrnoise.calibrate(**calibration_set(camera, flat_count=8), dark=unlit(camera, "dark", 12, 8, 3), output="a.json")
+    profile = hdrnoise.calibrate(
+        **calibration_set(camera, flat_count=8), dark=unlit(camera, "dark", 12, 8, 3), output="a.json"
+    )
     assert profile.settings[0].dark_current_e_per_s == pytest.approx(8, rel=0.02)
     assert profile.maps.hot[*hot].all() and profile.maps.hot.sum() < 30
     merged = hdrnoise.merge(night(camera), noise="a.json", space="mosaic", scale="electrons")

@@ -106,7 +106,12 @@ def test_orientation_turns_the_image_as_exif_defines_it(camera, scene, bracket, 
 
 def test_frames_with_different_orientation_tags_are_merged_as_recorded_and_turned_once(camera, bracket):
     paths = [
-        camera.save(f"{number}.dng", hdrnoise.read(bracket[number]).pixels, TIMES_S[number], tags=[tag("Orientation", "short", turn)])
+        camera.save(
+            f"{number}.dng",
+            hdrnoise.read(bracket[number]).pixels,
+            TIMES_S[number],
+            tags=[tag("Orientation", "short", turn)],
+        )
         for number, turn in enumerate((1, 6, 1))
     ]
     assert np.array_equal(hdrnoise.merge(paths).value, np.rot90(hdrnoise.merge(bracket).value, -1))

@@ -185,7 +185,9 @@ def test_the_direct_formula_is_a_cut_normal():
     sigma = np.sqrt(NOISE.variance(OBSERVED))
     centre = OBSERVED - RATE * sigma**2
     cut = stats.truncnorm(-centre / sigma, np.inf, centre, sigma)
-    np.testing.assert_allclose(direct_safe_probability(OBSERVED, NOISE, LIMIT, 3, RATE), cut.cdf(high) - cut.cdf(low), atol=1e-9)
+    np.testing.assert_allclose(
+        direct_safe_probability(OBSERVED, NOISE, LIMIT, 3, RATE), cut.cdf(high) - cut.cdf(low), atol=1e-9
+    )
 
 
 def test_the_clipped_moments_and_the_least_error_weight_equal_direct_integration():
@@ -215,8 +217,12 @@ def test_every_method_is_near_the_truth_and_sound_where_all_weights_vanish(metho
 def test_every_method_works_on_pictures(method):
     scene = pictures.picture_scene((100, 150))
     scene[:10, :10], scene[:10, 10:20] = 1e4, 0
-    result = hdrnoise.merge(pictures.shoot_pictures(scene, pictures.GAMMA), times=pictures.TIMES_S, crf="gamma:2.2", **method)
-    assert np.isfinite(result.value).all() and result.value[:10, :10].min() > 15 and result.value[1:9, 11:19].max() < 0.01
+    result = hdrnoise.merge(
+        pictures.shoot_pictures(scene, pictures.GAMMA), times=pictures.TIMES_S, crf="gamma:2.2", **method
+    )
+    assert (
+        np.isfinite(result.value).all() and result.value[:10, :10].min() > 15 and result.value[1:9, 11:19].max() < 0.01
+    )
     assert np.median(result.value[10:] * 16 / scene[10:]) == pytest.approx(1, abs=0.01)
 
 
@@ -238,7 +244,12 @@ def test_corrected_pictures_are_less_noisy_than_the_originals():
 
 @pytest.mark.parametrize(
     "options",
-    [{"estimator": "em", "weighting": "debevec"}, {"cluster_size": 2}, {"weighting": "ward", "hat_gamma": 2}, {"prior": "tv"}],
+    [
+        {"estimator": "em", "weighting": "debevec"},
+        {"cluster_size": 2},
+        {"weighting": "ward", "hat_gamma": 2},
+        {"prior": "tv"},
+    ],
 )
 def test_a_parameter_that_the_method_would_ignore_is_an_error(options):
     with pytest.raises(hdrnoise.UsageError, match="would be ignored"):

@@ -22,7 +22,11 @@ def warnings_about(merged, word):
 
 @pytest.mark.parametrize(
     ("true_s", "stated_s"),
-    [(TIMES_S, (1 / 250, 1 / 60, 1 / 15)), ((1 / 256, 1 / 64, 1.05 / 16), TIMES_S), ((0.95 / 256, *TIMES_S[1:]), TIMES_S)],
+    [
+        (TIMES_S, (1 / 250, 1 / 60, 1 / 15)),
+        ((1 / 256, 1 / 64, 1.05 / 16), TIMES_S),
+        ((0.95 / 256, *TIMES_S[1:]), TIMES_S),
+    ],
 )
 def test_a_ramp_shows_no_step_where_wrong_times_hand_over(camera, true_s, stated_s):
     scene = scenes.ramp(3e4, 7e6, (256, 512))
@@ -119,11 +123,14 @@ def test_a_grey_card_has_the_documented_value_luminance_and_preview(camera, cli)
 
 
 @pytest.mark.parametrize(
-    ("scale", "factor"), [("luminance", 120 * 64 * 64 / 100), ("ev:12", 1), ("ev:10", 4), ("electrons", 15871 * 64 / 0.5)]
+    ("scale", "factor"),
+    [("luminance", 120 * 64 * 64 / 100), ("ev:12", 1), ("ev:10", 4), ("electrons", 15871 * 64 / 0.5)],
 )
 def test_each_scale_is_a_stated_factor_on_value_and_sigma(bracket, scale, factor):
     profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (0.5,), (2.25,)),))
-    plain, scaled = (hdrnoise.merge(bracket, scale=name, space="mosaic", noise=profile) for name in ("reference", scale))
+    plain, scaled = (
+        hdrnoise.merge(bracket, scale=name, space="mosaic", noise=profile) for name in ("reference", scale)
+    )
     np.testing.assert_allclose(scaled.value, plain.value * factor, rtol=1e-5)
     np.testing.assert_allclose(scaled.sigma, plain.sigma * factor, rtol=1e-5)
 

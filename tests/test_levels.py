@@ -51,7 +51,9 @@ def test_soft_noisy_clipping_is_found(camera):
     scene, paths = scenes.ramp(2e4, 6e6), []
     for number, time_s in enumerate(TIMES_S):
         ceiling = np.random.default_rng(number).normal(15000, 25, scene.shape[:2]).astype(np.uint16)
-        paths.append(camera.save(f"{number}.dng", np.minimum(camera.expose(scene, time_s, seed=number), ceiling), time_s))
+        paths.append(
+            camera.save(f"{number}.dng", np.minimum(camera.expose(scene, time_s, seed=number), ceiling), time_s)
+        )
     np.testing.assert_allclose(column_ratio(hdrnoise.merge(paths).value, scene, camera.to_value()), 1, atol=0.01)
 
 

@@ -1,5 +1,6 @@
 """The `hdrnoise` program: signals, errors and exit statuses."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -56,7 +57,16 @@ def run(arguments: list[str]) -> int:
     return 1
 
 
+def _silence_libraries() -> None:
+    """C libraries print fragments such as "unknown file: data corrupted" before raising what we then explain."""
+    if sys.stderr is not None and not os.environ.get("HDRNOISE_DEBUG"):
+        with contextlib.suppress(OSError):
+            sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 def main() -> NoReturn:
+    _silence_libraries()
     # The work is spread over threads here, and a second pool inside each would only compete with them.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

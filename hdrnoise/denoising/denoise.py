@@ -24,6 +24,7 @@ _TILE_PX, _MARGIN_PX, _BLOCK_PX = 696, 48, 12
 _KEPT_FROM, _KEPT_FULLY = f32(3.6), f32(5.0)
 _LARGEST_ERROR = f32(6)
 _SPECTRUM_BLOCKS = 6000
+_WIDEST_FILL = 4
 
 
 @kernel
@@ -102,9 +103,12 @@ class _Denoising:
         results, removed = [], []
         for own, plane, original in zip(self._stabilisers, layouts.site_planes(clean, cfa), linear, strict=True):
             result, sigma = own.inverse(plane)
+            # The transform bends, so the mean of noise in it is not the mean in linear light. This puts that back,
+            # in units of a sigma that does not itself follow the noise.
+            block = _BLOCK_PX // cfa.period_px
+            sigma = np.clip(_regional_mean(sigma, block), sigma / 2, sigma * 2)
             error = np.clip((original - result) / sigma, -_LARGEST_ERROR, _LARGEST_ERROR)
-            # The transform bends, so the mean of noise in it is not the mean in linear light. This puts that back.
-            result += sigma * _regional_mean(error, _BLOCK_PX // cfa.period_px)
+            result += sigma * _regional_mean(error, block)
             results.append(result)
             removed.append(error)
         inner = (slice(_MARGIN_PX, _MARGIN_PX + span.stop - span.start) for span in (rows, columns))
@@ -146,6 +150,20 @@ def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Ar
     return replace(radiance, value=value, sigma=None)
 
 
+def _fill_gaps(plane: Array) -> None:
+    """In place, from the rim of each gap inward. The middle of a wide one takes the mean of the sound samples."""
+    sound = np.isfinite(plane)
+    plane[~sound] = 0
+    for _ in range(_WIDEST_FILL):
+        if sound.all():
+            return
+        share = box_mean(sound.astype(np.float32), 1)
+        rim = ~sound & (share > 0)
+        plane[rim] = box_mean(plane, 1)[rim] / share[rim]
+        sound |= rim
+    plane[~sound] = plane[sound].mean() if sound.any() else 0
+
+
 def without_bad_values(radiance: Radiance) -> tuple[Radiance, int]:
     """NaN and infinity replaced by the mean of sound neighbours of the same colour; and how many pixels had one."""
     images = {name: image for name in ("value", "sigma") if (image := getattr(radiance, name)) is not None}
@@ -155,7 +173,5 @@ def without_bad_values(radiance: Radiance) -> tuple[Radiance, int]:
     for name, image in images.items():
         images[name] = mended = np.array(image, np.float32)
         for plane in _site_views(mended, radiance.cfa):
-            sound = np.isfinite(plane)
-            plane[~sound] = 0
-            plane[~sound] = (box_mean(plane, 1) / np.maximum(box_mean(sound.astype(np.float32), 1), 1e-6))[~sound]
+            _fill_gaps(plane)
     return replace(radiance, **images), int(as_channels(is_bad).any(axis=2).sum())

@@ -13,7 +13,7 @@ from hdrnoise.model.cfa import GREY, Cfa
 from hdrnoise.numerics.filters import box_mean, window_sums
 
 _THRESHOLD_SIGMAS = 2.6
-_TV_WEIGHT = 0.5
+_TV_WEIGHT = 0.65
 _GMRF_WEIGHT = 0.4
 _DIFFERENCE_EMPHASIS = 1.6
 _RANGE_SIGMAS = 2.4

@@ -99,11 +99,11 @@ class _Data:
 
         def add(samples: Samples) -> None:
             codes, start = self._sampler.codes(samples), self._start[samples.rows].reshape(-1)
-            weight = (
-                samples.trust
-                * np.square(tables.look_up(self._slopes, codes))
-                / (samples.photon * np.maximum(start, 0) + samples.static)
-            )
+            # Each code's variance is the linear one over the slope squared. One factor is the slope from the start to
+            # the code: with either end's own slope, noise would pull the result up or down.
+            at_start = tables.look_up(self._slopes, tables.codes_of(samples, np.broadcast_to(start, codes.shape)))
+            weight = samples.trust * at_start * (at_start + tables.look_up(self._slopes, codes))
+            weight /= 2 * (samples.photon * np.maximum(start, 0) + samples.static)
             predicted = tables.codes_of(samples, np.broadcast_to(value[samples.rows].reshape(-1), codes.shape))
             codes -= predicted
             response = 1 / tables.look_up(self._slopes, predicted)

@@ -141,7 +141,9 @@ class Sampler:
             self._readers[index].look_up(rows, code_variance, static)
             static += constant
         if frame.dark is not None and self._dark_variance is not None:
-            shots = np.maximum(frame.dark.level[rows], 0) * np.float32(frame.dark.level_to_dn * (1 + frame.dark.frame_noise_share))
+            shots = np.maximum(frame.dark.level[rows], 0) * np.float32(
+                frame.dark.level_to_dn * (1 + frame.dark.frame_noise_share)
+            )
             static += shots * self._dark_variance[index, : static.size].reshape(static.shape)
         if frame.noise_scale is not None:
             photon *= frame.noise_scale[rows]

@@ -1,5 +1,7 @@
 """Writing DNG: simulated frames as integers, merges as floats."""
 
+import contextlib
+import io
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -10,7 +12,7 @@ import numpy as np
 import tifffile
 
 from hdrnoise.formats.dng_in import PLANE_COLOURS
-from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW
+from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW, all_pages
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.colour import SRGB
 from hdrnoise.model.frame import Frame
@@ -96,12 +98,29 @@ def _layout(image: Frame | Radiance, levels: list[Tag]) -> dict[str, Any]:
         top, left, height, width = image.rendering.crop
         tags += [_tag("DefaultCropOrigin", _LONG, (left, top)), _tag("DefaultCropSize", _LONG, (width, height))]
     return {
-        "photometric": PHOTOMETRIC_CFA if cfa.is_mosaic else PHOTOMETRIC_LINEAR_RAW,
+        "photometric": PHOTOMETRIC_CFA
+        if cfa.is_mosaic
+        else PHOTOMETRIC_LINEAR_RAW
+        if cfa.interleaved
+        else "minisblack",
         "extratags": tags,
         "metadata": None,
         "tile": (_TILE_PX, _TILE_PX),
         **({"planarconfig": "contig", "extrasamples": ()} if cfa.interleaved else {}),
     }
+
+
+@contextlib.contextmanager
+def _dng_writer(stream: BinaryIO, image: Frame | Radiance) -> Iterator[Any]:
+    """tifffile wants three samples for LinearRaw, so a grey image is written as plain grey, and then relabelled."""
+    target = stream if image.cfa.count > 1 else io.BytesIO()
+    with tifffile.TiffWriter(target) as writer:
+        yield writer
+    if isinstance(target, io.BytesIO) and image.cfa.count == 1:
+        target.seek(0)
+        with tifffile.TiffFile(target) as tiff:
+            all_pages(tiff)[-1].tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC_LINEAR_RAW)
+        stream.write(target.getbuffer())
 
 
 def _lossless_tiles(pixels: Array) -> Iterator[bytes]:
@@ -125,16 +144,16 @@ def write_frame_dng(stream: BinaryIO, frame: Frame) -> None:
         _tag("BlackLevel", _RATIONAL, frame.black_dn),
         _tag("WhiteLevel", _LONG, round(frame.white_dn)),
     ]
-    tifffile.imwrite(
-        stream,
-        _lossless_tiles(frame.pixels),
-        shape=frame.pixels.shape,
-        dtype=np.uint16,
-        bitspersample=16,
-        compression=_LOSSLESS_JPEG,
-        software=f"hdrnoise {__version__}",
-        **_layout(frame, levels + _camera_tags(frame, 0.0)),
-    )
+    with _dng_writer(stream, frame) as tiff:
+        tiff.write(
+            _lossless_tiles(frame.pixels),
+            shape=frame.pixels.shape,
+            dtype=np.uint16,
+            bitspersample=16,
+            compression=_LOSSLESS_JPEG,
+            software=f"hdrnoise {__version__}",
+            **_layout(frame, levels + _camera_tags(frame, 0.0)),
+        )
 
 
 def write_radiance_dng(stream: BinaryIO, radiance: Radiance, preview: Array) -> None:
@@ -149,7 +168,7 @@ def write_radiance_dng(stream: BinaryIO, radiance: Radiance, preview: Array) -> 
     pixels = radiance.value * np.float32(2.0**-exposure_ev)
     if at_limit is not None:
         pixels[at_limit] = 1
-    with tifffile.TiffWriter(stream) as tiff:
+    with _dng_writer(stream, radiance) as tiff:
         tiff.write(
             preview,
             photometric="rgb",

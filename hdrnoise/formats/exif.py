@@ -89,9 +89,13 @@ def _tags(blocks: list[BinaryIO], maker_note: bool) -> dict[str, tuple[Any, str]
 
 
 def _number(values: Any) -> float:
-    """The last entry, since Nikon writes ISO as (0, value)."""
+    """The first entry that is not zero, since Nikon writes ISO as (0, value)."""
     try:
-        entries = values if isinstance(values, list) else [values]
+        # exifread wraps each floating-point value in a tuple of its own.
+        entries = [
+            entry[0] if isinstance(entry, tuple) else entry
+            for entry in (values if isinstance(values, list) else [values])
+        ]
         return next(number for number in (parse_number(str(entry)) for entry in entries) if number or len(entries) == 1)
     except (ValueError, StopIteration, ZeroDivisionError):
         return math.nan

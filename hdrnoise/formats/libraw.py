@@ -68,14 +68,26 @@ def _layout(path: Path, raw: Any) -> tuple[Cfa, Array]:
     )
 
 
+def _probed_matrix(raw: Any) -> Array:
+    """Camera to sRGB, or zeros. For a few old cameras LibRaw has one that rawpy shows only by applying it."""
+    linear = {"half_size": True, "gamma": (1, 1), "no_auto_bright": True, "output_bps": 16, "user_wb": [1.0] * 4}
+    camera, srgb = (
+        raw.postprocess(output_color=space, **linear)[::4, ::4].reshape(-1, 3).astype(float)
+        for space in (rawpy.ColorSpace.raw, rawpy.ColorSpace.sRGB)
+    )
+    sound = np.all((srgb > 0) & (srgb < 65535), axis=1)
+    matrix = np.linalg.lstsq(camera[sound], srgb[sound])[0].T
+    return np.asarray(matrix * (np.abs(matrix - np.eye(3)).max() > 0.01))
+
+
 def _rendering(raw: Any, cfa: Cfa) -> Rendering:
     matrix = np.array(raw.rgb_xyz_matrix[: cfa.count], dtype=float)
     camera_to_srgb = np.array(raw.color_matrix[:, : cfa.count], dtype=float)
-    if not matrix.any() and camera_to_srgb.any():
-        daylight = np.array(raw.daylight_whitebalance[: cfa.count])
-        matrix = np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
-    gains = np.array(raw.camera_whitebalance[: cfa.count])
+    gains, daylight = (np.array(own[: cfa.count]) for own in (raw.camera_whitebalance, raw.daylight_whitebalance))
     sizes = raw.sizes
+    if not matrix.any():
+        camera_to_srgb = _probed_matrix(raw) if cfa.count == 3 and not camera_to_srgb.any() else camera_to_srgb
+        matrix = np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
     top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
     fits = 0 <= top < top + sizes.crop_height <= sizes.height and 0 <= left < left + sizes.crop_width <= sizes.width
     return Rendering(

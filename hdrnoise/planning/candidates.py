@@ -19,6 +19,12 @@ def snr_db(squared_snr: Array | float) -> Array:
     return np.asarray(10 * np.log10(np.maximum(squared_snr, 1e-30)))
 
 
+def handover_trust(share_of_limit: Array) -> Array:
+    """The factor that a merge puts on a frame's weight."""
+    fade = np.clip((1 - share_of_limit) / HANDOVER_WIDTH, 0, 1)
+    return np.asarray(np.maximum(fade * fade * (3 - 2 * fade), LEAST_HANDOVER))
+
+
 def shutter_times_s(shortest_s: float, longest_s: float, steps: str) -> Array:
     """True times. The limits are taken as labels, so that 1/8000 admits 1/8192 and 30 s admits 32 s."""
     per_stop, slack = (STEPS_PER_STOP.get(steps, _CONTINUOUS_STEPS_PER_STOP), 0.1 if steps in STEPS_PER_STOP else 0)
@@ -34,9 +40,9 @@ def shutter_times_s(shortest_s: float, longest_s: float, steps: str) -> Array:
 class Candidates:
     time_s: Array
     iso: Array
-    full_well_e: Array
-    static_variance_e2: Array
-    """Like `full_well_e`, that of the worst colour."""
+    full_wells_e: Array
+    static_variances_e2: Array
+    """Like `full_wells_e`, (candidates, colours). A plan is made for the worst colour."""
 
     @classmethod
     def of(cls, times_s: Array, settings: list[NoiseSetting], ranges_dn: list[Array]) -> Candidates:
@@ -47,12 +53,28 @@ class Candidates:
         return cls(
             np.tile(times_s, len(settings)),
             np.repeat(isos, len(times_s)),
-            np.repeat(np.min(wells, axis=1), len(times_s)),
-            np.max(static, axis=1),
+            np.repeat(wells, len(times_s), axis=0),
+            np.array(static),
         )
 
     def take(self, chosen: Array | list[int]) -> Candidates:
         return Candidates(*(column[chosen] for column in vars(self).values()))
+
+    def for_colour(self, colour: int, colours: int) -> Candidates:
+        """A sensor with other colours than the profile has their mean."""
+        columns = (self.full_wells_e, self.static_variances_e2)
+        fits = self.full_wells_e.shape[1] == colours
+        return Candidates(
+            self.time_s, self.iso, *((own[:, colour] if fits else own.mean(axis=1))[:, None] for own in columns)
+        )
+
+    @property
+    def full_well_e(self) -> Array:
+        return np.asarray(self.full_wells_e.min(axis=1))
+
+    @property
+    def static_variance_e2(self) -> Array:
+        return np.asarray(self.static_variances_e2.max(axis=1))
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -64,9 +86,7 @@ class Candidates:
     def _parts(self, radiance: Array) -> tuple[Array, Array]:
         """Each frame's own squared SNR and its trust in a merge, (radiances, candidates)."""
         electrons = radiance[:, None] * self.time_s
-        room = (1 - electrons / self.full_well_e) / HANDOVER_WIDTH
-        fade = np.clip(room, 0, 1)
-        trust = np.maximum(fade * fade * (3 - 2 * fade), LEAST_HANDOVER) * (room > 1e-9)
+        trust = handover_trust(electrons / self.full_well_e) * (electrons < (1 - 1e-10) * self.full_well_e)
         return electrons**2 / (electrons + self.static_variance_e2), trust
 
     def contributions(self, radiance: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from hdrnoise.formats import json_file
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.plan_file import plan_document
+from hdrnoise.model.arrays import as_rows
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.noise import BASE_ISO, NoiseProfile
@@ -18,6 +19,7 @@ from hdrnoise.model.text import Table
 from hdrnoise.planning.candidates import Candidates, shutter_times_s, snr_db
 from hdrnoise.planning.greedy import ordinary_bracket
 from hdrnoise.planning.planner import Goal, Planner, SceneRange
+from hdrnoise.planning.prediction import predicted_snr
 from hdrnoise.version import __version__
 from hdrnoise.workflows.journal import Journal, Outcome, SilentJournal
 from hdrnoise.workflows.options.predicting import PlanOptions
@@ -124,12 +126,16 @@ def _scene(inputs: _Inputs, candidates: Candidates, options: PlanOptions, journa
 
 def _snr_map(image: Radiance, chosen: Candidates, scene: SceneRange) -> Radiance:
     """Pixels that would be black or clipped get −99 dB."""
-    grid = np.geomspace(scene.lowest * 1e-4, chosen.limit_e_per_s.max(), 8192)
-    table = np.maximum(snr_db(chosen.squared_snr(grid)), -99)
-    value = np.interp(image.value[..., :3] if image.value.ndim == 3 else image.value, grid, table, -99, -99).astype(
-        np.float32
-    )
-
+    value = np.empty(image.value.shape, np.float32)
+    curves = [
+        predicted_snr(chosen.for_colour(colour, image.cfa.count), scene.lowest * 1e-4)
+        for colour in range(image.cfa.count)
+    ]
+    for (colour, plane), (_, out) in zip(
+        *(image.cfa.planes(as_rows(side)) for side in (image.value, value)), strict=True
+    ):
+        out[:] = np.maximum(np.interp(plane, *curves[colour], -99, -99), -99)
+    value = value[..., :3] if value.ndim == 3 else value
     return Radiance(
         value,
         RGB if value.ndim == 3 else GREY,

@@ -12,7 +12,11 @@ def methods():
         [name, *("{mean_excess_db:.2f} / {worst_excess_db:.2f}".format(**own[name]) for own in found)]
         for name in sorted(found[0], key=lambda name: sum(own[name]["mean_excess_db"] for own in found))
     ]
-    show("Error over the bound (dB, mean / worst)", ("method", *(f"{name}, ISO {iso}" for name, iso in cameras.items())), rows)
+    show(
+        "Error over the bound (dB, mean / worst)",
+        ("method", *(f"{name}, ISO {iso}" for name, iso in cameras.items())),
+        rows,
+    )
 
 
 def hanji():

@@ -39,7 +39,7 @@ def efficiency(camera, scene, merged, times_s, isos=100, where=True):
         float(excess_db.mean()),
         float(excess_db.max()),
         float((error * unit / merged.sigma)[judged].std()),
-        float((error / truth)[is_near & (precision > 0)].mean()),
+        float((error / truth)[is_near & (precision > 0)].sum() / max(np.sum(is_near & (precision > 0)), 1)),
         merged.record,
     )
 

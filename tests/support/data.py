@@ -40,3 +40,11 @@ def dorf_curves(count=17):
 
 def emva_descriptor():
     return next(path for path in EMVA.glob("*.txt") if "\nn 12" in path.read_text(errors="replace"))
+
+
+def real_bracket(name):
+    """The arguments of a merge: the files, and what they lack."""
+    folder = DATA / "brackets" / name
+    if name == "boreal-bayer":
+        return {"paths": folder, "cfa": "RGGB", "white": 4095, "times": "1ms,2ms,4ms,8ms,16ms,32ms"}
+    return {"paths": folder / "image_list.txt" if name == "memorial" else folder}

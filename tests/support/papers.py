@@ -6,7 +6,16 @@ import hdrnoise
 from tests.support import pictures, scenes
 
 HANJI_TIMES_S = (2**-10, 2**-5, 1)
-GRANADOS_WEIGHTINGS = ("granados", "kirk-andersen", "robertson", "tsin", "mitsunaga-nayar", "ward", "debevec", "uniform")
+GRANADOS_WEIGHTINGS = (
+    "granados",
+    "kirk-andersen",
+    "robertson",
+    "tsin",
+    "mitsunaga-nayar",
+    "ward",
+    "debevec",
+    "uniform",
+)
 
 
 def hanji(noise, trials=4000, **changes):
@@ -23,7 +32,9 @@ def dark_bias(result):
 
 def granados(noise, read_noise_factor, trials=2000):
     """Figs. 4 and 5: each weighting's mean error over the bound, in dB."""
-    found = hdrnoise.compare(noise=noise, methods=GRANADOS_WEIGHTINGS, read_noise_factor=read_noise_factor, trials=trials)
+    found = hdrnoise.compare(
+        noise=noise, methods=GRANADOS_WEIGHTINGS, read_noise_factor=read_noise_factor, trials=trials
+    )
     return {name: result["mean_excess_db"] for name, result in found["methods"].items()}
 
 
@@ -56,7 +67,7 @@ def goossens(read_noise_e, shape=(200, 300)):
 
 
 def akyuz(cluster_size, shape=(120, 180)):
-    """The RMS error in stops of seven noisy pictures one stop apart, and the range that the merge spans over the true one."""
+    """For seven noisy pictures one stop apart: the RMS error in stops, and the merge's range over the true one."""
     times_s, scene = 2.0 ** np.arange(-6, 1), scenes.ramp(0.1, 50, shape)
     frames = pictures.shoot_pictures(scene, pictures.GAMMA, times_s, 2000, 15)
     given = {"times": times_s, "crf": "gamma:2.2", "exposures": "stated", "align": "off", "deghost": "off"}

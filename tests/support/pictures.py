@@ -1,6 +1,9 @@
 """Brackets behind a response curve, and how well a curve was recovered."""
 
+from pathlib import Path
+
 import numpy as np
+from PIL import ExifTags, Image
 
 from tests.support import scenes
 
@@ -44,3 +47,16 @@ def disagreement_stops(frames, exposures, inverse_response):
         errors.append(second - first - np.log2(exposures[index + 1] / exposures[index]))
     errors = np.concatenate(errors)
     return float(np.median(np.abs(errors))), float(np.sqrt(np.mean(errors**2)))
+
+
+def save_pictures(folder, frames, times_s=None, suffix=".png", exif=(), **options):
+    """8-bit frames through Pillow. `exif` adds tags of the first directory by name."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    paths = [Path(folder) / f"{number:03}{suffix}" for number in range(len(frames))]
+    for number, (path, frame) in enumerate(zip(paths, frames, strict=True)):
+        tags = Image.Exif()
+        tags.update({ExifTags.Base[name]: value for name, value in dict(exif, Make="Test").items()})
+        if times_s is not None:
+            tags.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.ExposureTime] = float(times_s[number])
+        Image.fromarray(frame).save(path, exif=tags, **options)
+    return paths

@@ -17,8 +17,9 @@ from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.text import Table
 from hdrnoise.model.transfer import TransferPoints
-from hdrnoise.planning.candidates import Candidates, snr_db
+from hdrnoise.planning.candidates import Candidates
 from hdrnoise.planning.planner import SceneRange
+from hdrnoise.planning.prediction import predicted_snr
 from hdrnoise.report import curve_plots, image_plots, noise_plots
 from hdrnoise.report.page import Part, Picture, page
 from hdrnoise.response.fit import Residuals
@@ -121,7 +122,8 @@ def plan_report(
     summary: list[Table | str],
     warnings: list[str],
 ) -> bytes:
-    radiance = np.geomspace(scene.lowest / 2, min(scene.highest * 2, chosen.limit_e_per_s.max() * 0.999), 1500)
+    radiance, snr_db = predicted_snr(chosen, scene.lowest / 2)
+    shown = radiance < scene.highest * 2
     at_unit_snr = (1 + np.sqrt(1 + 4 * chosen.static_variance_e2)) / (2 * chosen.time_s)
     ranges = {
         f"{frame.shutter} at ISO {frame.iso:g}" + (f" ×{count}" if (count := plan.frames.count(frame)) > 1 else ""): (
@@ -130,9 +132,7 @@ def plan_report(
         )
         for frame, low, high in zip(plan.frames, at_unit_snr, chosen.limit_e_per_s, strict=True)
     }
-    plot = curve_plots.plan(
-        (scene.radiance, scene.share), ranges, (radiance, snr_db(chosen.squared_snr(radiance))), target_db
-    )
+    plot = curve_plots.plan((scene.radiance, scene.share), ranges, (radiance[shown], snr_db[shown]), target_db)
     return page("Exposure plan", [*summary, plot], warnings)
 
 
