@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage
 
 import hdrnoise
+from hdrnoise.simulation.scenes import room
 from tests.support import motion, pictures, scenes
 from tests.support.bound import efficiency
 from tests.support.camera import FIVE_TIMES_S, TIMES_S
@@ -84,6 +85,18 @@ def test_a_tripod_set_is_left_exactly_as_it_is(camera, name):
     assert {entry["motion"]["kind"] for entry in merged.record["frames"]} == {"still"} and not merged.moved.any()
     found = efficiency(camera, scene, merged, times_s)
     assert found.mean_db < 0.15 and found.worst_db < 0.5 and found.error_over_sigma == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", ["RAW", "linear pictures", "pictures"])
+@pytest.mark.parametrize("times_s", [FIVE_TIMES_S, (1 / 1024, 1 / 32, 1)])
+def test_hard_edges_that_clip_are_not_taken_for_motion(camera, kind, times_s):
+    scene = room(160, 240)
+    if kind == "RAW":
+        merged = hdrnoise.merge(camera.shoot("b", scene * 5e4, times_s))
+    else:
+        curve = pictures.S_CURVE if kind == "pictures" else (pictures.GAMMA[1],) * 2
+        merged = hdrnoise.merge(pictures.shoot_pictures(scene * 1.6, curve, times_s), times=times_s)
+    assert {entry["motion"]["kind"] for entry in merged.record["frames"]} == {"still"}
 
 
 @pytest.mark.parametrize("step_px", [10, 70])

@@ -121,7 +121,7 @@ def test_a_light_meter_can_give_the_scene():
     by_ev = hdrnoise.plan_exposures(noise="sony-a7r3", range_ev="4,15", f_numbers=8, frames=3)
     by_stops = hdrnoise.plan_exposures(noise="sony-a7r3", range_stops="-6,5", metered_time="1/16", frames=3)
     assert by_ev.frames == by_stops.frames
-    assert by_ev.details["range_e_per_s"][0] == pytest.approx(12.5 / 120 * 16383 / 0.422 * 16 / 64, rel=0.01)
+    assert by_ev.details["range_e_per_s"][0] == pytest.approx(12.5 / 120 * 15871 / 0.422 * 16 / 64, rel=0.01)
 
 
 def test_coverage_keeps_black_pixels_from_asking_for_endless_frames():

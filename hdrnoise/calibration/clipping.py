@@ -167,7 +167,8 @@ def _shared_maximum(frames: list[Frame]) -> Array:
         return np.full(longest.cfa.count, np.inf)
     first, second = parallel_map(maxima, (shorter[-1], longest))
     height_dn = second - longest.colour_black_dn
-    same = (np.abs(first - second) <= 0.002 * height_dn) & (height_dn > 0.2 * longest.range_dn)
+    same = np.isfinite(second) & (height_dn > 0.2 * longest.range_dn)
+    same[same] = np.abs(first[same] - second[same]) <= 0.002 * height_dn[same]
     return np.where(same, np.minimum(first, second), np.inf)
 
 

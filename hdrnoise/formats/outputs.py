@@ -6,6 +6,8 @@ import contextlib
 import errno
 import os
 import re
+import sys
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import TracebackType
@@ -18,7 +20,7 @@ _REMEDIES = {
     errno.EDQUOT: "Free some space, or write elsewhere.",
     errno.ENOENT: "Create the folder first.",
 }
-_TEMPORARY = re.compile(r"\.hdrnoise-([0-9a-f]{8})-[0-9a-f]{8}\.tmp")
+_TEMPORARY = re.compile(r"\.hdrnoise-([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}\.tmp")
 
 
 def unwritable(path: Path, error: OSError) -> OutputError:
@@ -43,21 +45,30 @@ def _identity(path: Path) -> object:
 
 
 def _tag(path: Path) -> str:
-    import zlib
-
     return f"{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
-def remove_leftovers(paths: Iterable[Path]) -> None:
-    """Delete the temporary files that a killed run left for these outputs. None may be under way."""
+def _is_running(process_id: int) -> bool:
+    """Assumed on Windows, where this signal would end the process."""
+    if sys.platform != "win32":
+        try:
+            os.kill(process_id, 0)
+        except OSError as error:
+            return not isinstance(error, ProcessLookupError)
+    return True
+
+
+def remove_leftovers(paths: Iterable[Path], is_alone: bool = True) -> None:
+    """Delete the temporary files that a killed run left for these outputs. `is_alone`: no other run is writing them."""
     tags: dict[Path, set[str]] = {}
     for path in paths:
         tags.setdefault(path.parent, set()).add(_tag(path))
     for folder, wanted in tags.items():
         for entry in folder.glob(".hdrnoise-*.tmp"):
             match = _TEMPORARY.fullmatch(entry.name)
-            if match and match[1] in wanted:
-                entry.unlink(missing_ok=True)
+            if match and match[1] in wanted and (is_alone or not _is_running(int(match[2]))):
+                with contextlib.suppress(OSError):
+                    entry.unlink()
 
 
 class Outputs:
@@ -100,7 +111,7 @@ class Outputs:
 
     def write(self, path: Path, writer: Callable[[BinaryIO], object]) -> None:
         target = Path(os.path.realpath(path))
-        temporary = target.with_name(f".hdrnoise-{_tag(path)}-{os.urandom(4).hex()}.tmp")
+        temporary = target.with_name(f".hdrnoise-{_tag(path)}-{os.getpid()}-{os.urandom(4).hex()}.tmp")
         self._temporary[path] = temporary
         try:
             with temporary.open("xb") as stream:
@@ -128,6 +139,7 @@ class Outputs:
                         self._temporary[path].replace(os.path.realpath(path))
                     except OSError as failure:
                         raise unwritable(path, failure) from None
+                remove_leftovers(self._temporary, is_alone=False)
         finally:
             for temporary in self._temporary.values():
                 with contextlib.suppress(OSError):

@@ -31,7 +31,7 @@ def predicted_snr(frames: Candidates, lowest: float) -> tuple[Array, Array]:
     reach = _REACH_SIGMAS * np.sqrt(frames.full_well_e + frames.static_variance_e2) / frames.full_well_e
     spans = np.unique(frames.limit_e_per_s * np.array([1 - HANDOVER_WIDTH - reach, 1 + reach]), axis=1)
     spans = spans[:, spans[1] < top]
-    tried = np.maximum(np.linspace(*spans, _POINTS_A_HANDOVER).ravel(), lowest)
+    tried = np.maximum(np.linspace(spans[0], spans[1], _POINTS_A_HANDOVER).ravel(), lowest)
     grid = np.geomspace(lowest, top * (1 - 1e-6), _POINTS)
     grid = grid[~np.any((grid[:, None] >= spans[0]) & (grid[:, None] <= spans[1]), axis=1)]
     noise = np.random.default_rng(0).standard_normal((_TRIALS, len(frames)))

@@ -45,7 +45,7 @@ class _Pair:
 
     @functools.cached_property
     def _images(self) -> list[Array]:
-        return [cell_image(cells, tones) for cells, tones in zip(self._cells, self._tones, strict=True)]
+        return list(map(cell_image, self._tones))
 
     def _corners(self, level: Level, side: int) -> Array:
         """The most detailed square in each part of the picture."""

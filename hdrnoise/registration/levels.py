@@ -37,9 +37,11 @@ class Tones:
     """
 
     def __init__(self, cells: Cells, brighter: Cells, brighter_frame: Frame) -> None:
+        # A cell on the edge of a light is dimmed by clipping in one frame, and has to be in the other too.
+        self.cells_dn = cells.mean_dn if cells is brighter else cells.capped_dn
         own, other = (
-            np.quantile(side.mean_dn.reshape(len(side.counts), -1)[:, ::7], _SHARES, axis=1).T
-            for side in (cells, brighter)
+            np.quantile(means.reshape(len(means), -1)[:, ::7], _SHARES, axis=1).T
+            for means in (self.cells_dn, brighter.mean_dn)
         )
         limit_dn = np.minimum(sound_limit_dn(brighter_frame), np.maximum(other[:, -1], 1e-20) * 4)
         self._top = np.empty(len(own), np.float32)
@@ -86,8 +88,8 @@ def full_size_level(frame: Frame, tones: Tones) -> Level:
     return Level(cut, (frame.size[0] - lost - period + 1, frame.size[1] - lost - period + 1), 1.0, lost / 2)
 
 
-def cell_image(cells: Cells, tones: Tones) -> Array:
-    return np.asarray(tones(cells.mean_dn, np.arange(len(cells.counts))[:, None, None]).sum(axis=0))
+def cell_image(tones: Tones) -> Array:
+    return np.asarray(tones(tones.cells_dn, np.arange(len(tones.cells_dn))[:, None, None]).sum(axis=0))
 
 
 def binned_levels(image: Array, cell_px: int) -> list[Level]:

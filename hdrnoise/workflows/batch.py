@@ -179,6 +179,8 @@ def _merge_all(
         if done.error:
             journal.show_error(done.error)
         journal.advance()
+    # A worker that died may have been writing.
+    remove_leftovers(written)
 
 
 def run(options: BatchOptions, journal: Journal) -> Outcome:

@@ -23,6 +23,7 @@ from hdrnoise.planning.prediction import predicted_snr
 from hdrnoise.version import __version__
 from hdrnoise.workflows.journal import Journal, Outcome, SilentJournal
 from hdrnoise.workflows.options.predicting import PlanOptions
+from hdrnoise.workflows.steps.cameras import USUAL_WHITE_DN, usual_black_dn
 from hdrnoise.workflows.steps.profiles import complete_profile, setting_at
 from hdrnoise.workflows.steps.scene_radiance import electrons_per_s
 
@@ -83,11 +84,14 @@ def _candidates(profile: NoiseProfile, options: PlanOptions, journal: Journal) -
     settings = [replace(setting_at(profile, iso, len(profile.nearest(iso).gain), journal), iso=iso) for iso in isos]
     white_dn = profile.white_dn or (options.white and max(options.white))
     if white_dn is None and any(setting.saturation_dn is None for setting in settings):
-        white_dn = 2**14 - 1
+        white_dn = USUAL_WHITE_DN
         journal.warn(
             f"{profile.source}: the profile does not say where the sensor clips, so {white_dn} DN is assumed; "
             "--white sets it"
         )
+    if all(setting.black_dn is None and setting.saturation_dn is None for setting in settings):
+        # A preset knows no levels, and a real camera spends some of its range on black.
+        settings = [replace(setting, black_dn=(usual_black_dn(white_dn or 0),)) for setting in settings]
     if options.white is not None:
         settings = [replace(setting, saturation_dn=(min(options.white),)) for setting in settings]
     ranges_dn = [
@@ -134,7 +138,8 @@ def _snr_map(image: Radiance, chosen: Candidates, scene: SceneRange) -> Radiance
     for (colour, plane), (_, out) in zip(
         *(image.cfa.planes(as_rows(side)) for side in (image.value, value)), strict=True
     ):
-        out[:] = np.maximum(np.interp(plane, *curves[colour], -99, -99), -99)
+        radiance, level_db = curves[colour]
+        out[:] = np.maximum(np.interp(plane, radiance, level_db, -99, -99), -99)
     value = value[..., :3] if value.ndim == 3 else value
     return Radiance(
         value,

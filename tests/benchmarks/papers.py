@@ -44,9 +44,16 @@ def granados():
 
 
 def goossens():
-    cases = {f"{noise} e⁻": papers.goossens(noise) for noise in (5, 20, 80, 200)}
-    rows = [[name, *(f"{own[name]:+.2f}" for own in cases.values())] for name in cases["5 e⁻"]]
-    show("Goossens: gain over the hat (dB), by read noise, with a full well of 4000 e⁻", ("weighting", *cases), rows)
+    cases = {f"σ = {noise} DN": [papers.goossens(noise, least_snr=snr) for snr in (0, 5)] for noise in (0.5, 2, 8, 16)}
+    rows = [
+        [name, *(f"{whole[name]:+.2f} / {seen[name]:+.2f}" for whole, seen in cases.values())]
+        for name in cases["σ = 2 DN"][0]
+    ]
+    show(
+        "Goossens: gain over the hat (dB), whole scene / where the longest frame has an SNR over 5",
+        ("weighting", *cases),
+        rows,
+    )
 
 
 def akyuz():

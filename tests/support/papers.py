@@ -26,8 +26,8 @@ def hanji(noise, trials=4000, **changes):
 
 
 def dark_bias(result):
-    """Over the darkest tenth of the radiances."""
-    return float(np.mean(result["relative_bias"][:8]))
+    """The median over the darkest quarter of the radiances, which start at an SNR of 1."""
+    return float(np.median(result["relative_bias"][:20]))
 
 
 def granados(noise, read_noise_factor, trials=2000):
@@ -43,24 +43,27 @@ def log_error_db(value, truth):
     return float(20 * np.log10(np.sqrt(np.mean((errors - np.median(errors)) ** 2))))
 
 
-def goossens(read_noise_e, shape=(200, 300)):
-    """Each weighting's gain over the hat, in dB of log-domain error: with the true response, and with fitted ones."""
-    full_well_e, times_s = 4000, 2.0 ** np.arange(-6, 1)
-    scene = scenes.textured(0.15, 50, shape, texture=0.1)
-    frames = pictures.shoot_pictures(scene, pictures.GAMMA, times_s, full_well_e, read_noise_e)
-    gain = 255 / full_well_e
+def goossens(read_noise_dn, gain=0.25, shape=(200, 300), least_snr=0):
+    """Fig. 19: each weighting's gain over the hat in dB of log-domain error, and that with fitted responses.
+
+    `least_snr` leaves out what even the longest frame shows worse than that.
+    """
+    full_well_e, read_noise_e, times_s = 255 / gain, read_noise_dn / gain, np.array([0.1, 0.25, 1, 2])
+    scene, curve = scenes.textured(9 / 2**11, 9, shape, texture=0.1), (pictures.GAMMA[1] ** 2.5, pictures.GAMMA[1])
+    frames = pictures.shoot_pictures(scene, curve, times_s, full_well_e, read_noise_e)
     profile = hdrnoise.NoiseProfile(
-        (hdrnoise.NoiseSetting(100, (gain,), (read_noise_e * gain,), saturation_dn=(255,)),), white_dn=255
+        (hdrnoise.NoiseSetting(100, (gain,), (read_noise_dn,), saturation_dn=(255,)),), white_dn=255
     )
     given = {"times": times_s, "exposures": "stated", "align": "off", "noise": profile}
 
     def error_db(weighting, crf):
         merged = hdrnoise.merge(frames, estimator="log-weighted", weighting=weighting, crf=crf, deghost="off", **given)
-        return log_error_db(merged.value, scene * times_s[3])
+        judged = scene * times_s[-1] * full_well_e > least_snr * read_noise_e
+        return log_error_db(merged.value[judged], scene[judged] * times_s[2])
 
-    hat_db = error_db("debevec", "gamma:2.2")
+    hat_db = error_db("debevec", "gamma:2.5")
     names = ("de-neve", "goossens-mmse", "goossens", "goossens-direct", "goossens-bounded")
-    gains = {name: hat_db - error_db(name, "gamma:2.2") for name in names}
+    gains = {name: hat_db - error_db(name, "gamma:2.5") for name in names}
     theirs = hdrnoise.fit_crf(frames, method="debevec", **(given | {"noise": None}))
     fitted = error_db("debevec", theirs) - error_db("goossens", hdrnoise.fit_crf(frames, method="goossens", **given))
     return gains | {"fitted": fitted}

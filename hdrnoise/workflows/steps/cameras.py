@@ -15,7 +15,7 @@ from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.declare import Options
 from hdrnoise.workflows.steps.profiles import setting_at
 
-_USUAL_WHITE_DN = 2**14 - 1
+USUAL_WHITE_DN = 2**14 - 1
 _F_NUMBER = 8.0
 
 
@@ -34,9 +34,7 @@ def exposure_settings(options: Options, profile: NoiseProfile) -> list[tuple[flo
 
 def white_level_dn(profile: NoiseProfile) -> float:
     saturation_dn = max(max(setting.saturation_dn or (0,)) for setting in profile.settings)
-    white_dn = profile.white_dn or (
-        2.0 ** np.ceil(np.log2(saturation_dn + 1)) - 1 if saturation_dn else _USUAL_WHITE_DN
-    )
+    white_dn = profile.white_dn or (2.0 ** np.ceil(np.log2(saturation_dn + 1)) - 1 if saturation_dn else USUAL_WHITE_DN)
     if not 15 <= white_dn <= 65535:
         raise InputError(
             f"{profile.source}: a white level of {white_dn:g} DN cannot be simulated. Use a profile of 4 to 16 bits."
@@ -44,10 +42,14 @@ def white_level_dn(profile: NoiseProfile) -> float:
     return float(round(white_dn))
 
 
+def usual_black_dn(white_dn: float) -> float:
+    return (white_dn + 1) // 32
+
+
 def camera_setting(profile: NoiseProfile, iso: float, colours: int, journal: Journal) -> NoiseSetting:
-    """With its levels filled in. Where the profile has no black level, it gets the usual thirty-second of the range."""
+    """With its levels filled in."""
     setting, white_dn = setting_at(profile, iso, colours, journal), white_level_dn(profile)
-    black_dn = setting.black_dn or ((white_dn + 1) // 32,) * colours
+    black_dn = setting.black_dn or (usual_black_dn(white_dn),) * colours
     return replace(
         setting,
         iso=iso,

@@ -161,46 +161,57 @@ class Preparation:
             self._replace(self.bracket.without(failed))
         return self._cells is None
 
+    def _at_stated_times(self, stated_s: dict[str, float]) -> Bracket:
+        return self.bracket.with_frames(replace(frame, time_s=stated_s[frame.name]) for frame in self.bracket.frames)
+
     def _refine(self, stated_s: dict[str, float]) -> None:
         if self.options.exposures == "stated" or len(self.bracket) == 1:
             return
-        bracket = self.bracket.with_frames(replace(frame, time_s=stated_s[frame.name]) for frame in self.bracket.frames)
+        bracket = self._at_stated_times(stated_s)
         ratios = measure_ratios(bracket)
         self._replace(refined(bracket, ratios if self.is_linear else without_common_power(bracket, ratios)))
 
+    def _use_curve(self, curve: ResponseCurve, bracket: Bracket) -> None:
+        self.curve = curve
+        self._replace(curves.with_curve(bracket, curve))
+
+    def _fit(self, stated_s: dict[str, float], method: str, settings: FitSettings) -> UndeterminedCurveError | None:
+        """Where the frames do not determine a curve, they get that of sRGB, and the reason is returned."""
+        self.journal.stage("Fitting the response")
+        self._use_curve(ResponseCurve.srgb(), self._at_stated_times(stated_s))
+        try:
+            fitter = CurveFitter(bracket := self.bracket)
+            bracket = curves.with_fitted_ratios(bracket, fitter) if self.options.exposures == "refine" else bracket
+            curve, self.residuals = fitter.fit(bracket, method, settings)
+        except UndeterminedCurveError as error:
+            self.residuals = []
+            self._refine(stated_s)
+            return error
+        self._use_curve(curve, bracket)
+        return None
+
     def register(self, curve: ResponseCurve | None, method: str = "auto", settings: FitSettings | None = None) -> None:
-        """Alignment, ratios and, for pictures with no `curve`, the response. With `settings`, that fit must succeed."""
+        """Ratios, alignment and, for pictures with no `curve`, the response. With `settings`, that fit must succeed.
+
+        Alignment has to know where each frame clips in the others' tones, so it comes second. On a tripod that
+        is all; after a frame was moved, the first step is taken again.
+        """
         stated_s = {frame.name: frame.time_s for frame in self.bracket.frames}
-        if self.is_linear:
-            # Ratios first, so that on a tripod the cells that alignment needs also serve for deghosting.
+        if self.is_linear or curve is not None:
+            if curve is not None:
+                self._use_curve(curve, self.bracket)
             self._refine(stated_s)
             if self._align():
                 self._refine(stated_s)
         else:
-            self.curve = curve or ResponseCurve.srgb()
-            self._replace(curves.with_curve(self.bracket, self.curve))
-            self._align()
-            if curve is not None or not self._fit(method, settings):
-                self._refine(stated_s)
+            failure = self._fit(stated_s, "auto", FitSettings())
+            if self._align() or settings is not None:
+                failure = self._fit(stated_s, method, settings or FitSettings())
+            if failure is not None and settings is not None:
+                raise InputError(f"{failure}. Use a bracket of a static scene with many tones, one or two stops apart.")
+            if failure is not None:
+                self.journal.warn(f"{failure}; the sRGB curve is assumed, and --crf sets another")
         self._settle_order(stated_s)
-
-    def _fit(self, method: str, settings: FitSettings | None) -> bool:
-        self.journal.stage("Fitting the response")
-        try:
-            fitter = CurveFitter(self.bracket)
-            bracket = (
-                curves.with_fitted_ratios(self.bracket, fitter) if self.options.exposures == "refine" else self.bracket
-            )
-            self.curve, self.residuals = fitter.fit(bracket, method, settings or FitSettings())
-        except UndeterminedCurveError as error:
-            if settings is not None:
-                raise InputError(
-                    f"{error}. Use a bracket of a static scene with many tones, one or two stops apart."
-                ) from None
-            self.journal.warn(f"{error}; the sRGB curve is assumed, and --crf sets another")
-            return False
-        self._replace(curves.with_curve(bracket, self.curve))
-        return True
 
     def _settle_order(self, stated_s: dict[str, float]) -> None:
         frames = self.bracket.frames
