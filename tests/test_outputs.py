@@ -113,6 +113,7 @@ def test_a_merged_dng_reads_back_as_the_same_image(scene, pattern):
     mosaic = hdrnoise.merge(paths, output="a.dng")
     with tifffile.TiffFile("a.dng") as tiff:
         first = tiff.pages.first
+        assert first.tags["ExifTag"].value["ExposureTime"] == (1, 64)
         assert first.is_reduced and first.pages[0].dtype == np.float32 and first.pages[0].asarray().max() <= 1
         assert all(name in first.tags for name in ("ColorMatrix1", "AsShotNeutral", "BaselineExposure", "Orientation"))
     again = hdrnoise.merge("a.dng", space="mosaic")

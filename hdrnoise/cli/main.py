@@ -1,6 +1,7 @@
 """The `hdrnoise` program: signals, errors and exit statuses."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -67,6 +68,8 @@ def _silence_libraries() -> None:
 
 def main() -> NoReturn:
     _silence_libraries()
+    # Imports make many objects and no garbage, and searching them again and again takes a tenth of a small merge.
+    gc.set_threshold(200_000)
     # The work is spread over threads here, and a second pool inside each would only compete with them.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import struct
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -24,6 +25,8 @@ from hdrnoise.version import __version__
 Tag = tuple[Any, ...]
 _BYTE, _ASCII, _SHORT, _LONG, _RATIONAL, _SIGNED_RATIONAL = 1, 2, 3, 4, 5, 10
 _D65_ILLUMINANT = 21
+# One below the tag that points to the EXIF directory, so that it sorts into the same place.
+_EXIF_STAND_IN = 34664
 _TILE_PX = 256
 _LOSSLESS_JPEG = 7
 # Editors treat the last few percent below white as clipped.
@@ -41,15 +44,10 @@ def _tag(name: str, kind: int, values: Any) -> Tag:
     return code, kind, len(flat), flat, False
 
 
-def _shot_tags(shot: Shot) -> list[Tag]:
-    """In the first directory, as TIFF/EP has them."""
+def _exposure_tags(shot: Shot) -> list[Tag]:
+    """Some readers look for these in the first directory, as TIFF/EP has them, and some in the EXIF one."""
     iso = round(shot.iso or 0)
     wanted: list[tuple[str, int, Any]] = [
-        ("Make", _ASCII, shot.make or "Unknown"),
-        ("Model", _ASCII, shot.model or "Unknown"),
-        ("UniqueCameraModel", _ASCII, shot.camera or "Unknown"),
-        ("Artist", _ASCII, shot.artist),
-        ("Copyright", _ASCII, shot.copyright),
         ("LensModel", _ASCII, shot.lens),
         ("DateTimeOriginal", _ASCII, shot.captured),
         ("ExposureTime", _RATIONAL, shot.time_s),
@@ -63,8 +61,13 @@ def _shot_tags(shot: Shot) -> list[Tag]:
 
 def _camera_tags(image: Frame | Radiance, software_exposure_ev: float) -> list[Tag]:
     rendering, colours = image.rendering, image.cfa.count
+    shot = image.shot
+    names = {"Make": shot.make, "Model": shot.model, "UniqueCameraModel": shot.camera}
     tags = [
-        *_shot_tags(image.shot),
+        *_exposure_tags(shot),
+        *(_tag(name, _ASCII, text or "Unknown") for name, text in names.items()),
+        *(_tag(name, _ASCII, text) for name, text in (("Artist", shot.artist), ("Copyright", shot.copyright)) if text),
+        (_EXIF_STAND_IN, _LONG, 1, 0, False),
         _tag("DNGVersion", _BYTE, (1, 4, 0, 0)),
         _tag("DNGBackwardVersion", _BYTE, (1, 4, 0, 0)),
         _tag("Orientation", _SHORT, rendering.orientation),
@@ -110,17 +113,33 @@ def _layout(image: Frame | Radiance, levels: list[Tag]) -> dict[str, Any]:
     }
 
 
+def _exif_directory(shot: Shot, offset: int) -> bytes:
+    from PIL.TiffImagePlugin import IFDRational, ImageFileDirectory_v2
+
+    directory = ImageFileDirectory_v2()
+    directory[tifffile.TIFF.TAGS["ExifVersion"]] = b"0232"
+    for code, kind, _, value, _ in _exposure_tags(shot):
+        directory.tagtype[code] = kind
+        directory[code] = value if kind == _ASCII else IFDRational(*value) if kind == _RATIONAL else value[0]
+    return directory.tobytes(offset)
+
+
 @contextlib.contextmanager
 def _dng_writer(stream: BinaryIO, image: Frame | Radiance) -> Iterator[Any]:
-    """tifffile wants three samples for LinearRaw, so a grey image is written as plain grey, and then relabelled."""
-    target = stream if image.cfa.count > 1 else io.BytesIO()
-    with tifffile.TiffWriter(target) as writer:
+    """Afterwards adds what tifffile will not write: the EXIF directory, and LinearRaw with one sample."""
+    buffer = io.BytesIO()
+    with tifffile.TiffWriter(buffer, byteorder="<") as writer:
         yield writer
-    if isinstance(target, io.BytesIO) and image.cfa.count == 1:
-        target.seek(0)
-        with tifffile.TiffFile(target) as tiff:
+    buffer.write(bytes(buffer.seek(0, io.SEEK_END) % 2))
+    exif_offset = buffer.tell()
+    buffer.write(_exif_directory(image.shot, exif_offset))
+    buffer.seek(0)
+    with tifffile.TiffFile(buffer) as tiff:
+        if image.cfa.count == 1:
             all_pages(tiff)[-1].tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC_LINEAR_RAW)
-        stream.write(target.getbuffer())
+        buffer.seek(tiff.pages.first.tags[_EXIF_STAND_IN].offset)
+        buffer.write(struct.pack("<HHII", _EXIF_STAND_IN + 1, _LONG, 1, exif_offset))
+    stream.write(buffer.getbuffer())
 
 
 def _lossless_tiles(pixels: Array) -> Iterator[bytes]:

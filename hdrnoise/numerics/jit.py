@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -41,6 +42,28 @@ def _one_process_at_a_time(cache_folder: str | None) -> Iterator[None]:
         yield
 
 
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Before reading its cache, numba imports all that a compilation needs, SciPy included: half a second.
+
+    Cached code needs only the allocator. A numba whose inside has changed keeps its own, slower way.
+    """
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
+
+        load, start_allocator = dispatcher._cache._load_overload, rtsys.initialize
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start_allocator(context)
+            try:
+                return load(signature, context)
+            except (OSError, EOFError, pickle.UnpicklingError):  # a damaged entry is compiled again
+                with contextlib.suppress(OSError):
+                    dispatcher._cache.flush()
+                return None
+
+        dispatcher._cache.load_overload = load_overload
+
+
 class _Kernel:
     on_compile: Callable[[], None] | None = None
 
@@ -68,6 +91,7 @@ class _Kernel:
             dispatcher = numba.njit(cache=True, **settings)(self._function)
         except RuntimeError:  # neither the package folder nor the user's cache is writable
             dispatcher = numba.njit(**settings)(self._function)
+        _load_without_compiler(dispatcher)
         load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
 
         def locked(signature: Any) -> Any:

@@ -44,8 +44,12 @@ class _Pair:
         ]
 
     @functools.cached_property
+    def _anchor_image(self) -> Array:
+        return cell_image(self._tones[0])
+
+    @functools.cached_property
     def _images(self) -> list[Array]:
-        return list(map(cell_image, self._tones))
+        return [self._anchor_image, cell_image(self._tones[1])]
 
     def _corners(self, level: Level, side: int) -> Array:
         """The most detailed square in each part of the picture."""
@@ -66,7 +70,7 @@ class _Pair:
 
     def _corners_from_cells(self, side: int, parts: Array, room: Array) -> Array:
         """The cells show every small light, which a few squares at full size would miss."""
-        cell_px, image = self._cells[0].side_px, self._images[0]
+        cell_px, image = self._cells[0].side_px, self._anchor_image
         across, down = image[1:-1, 2:] - image[1:-1, :-2], image[2:, 1:-1] - image[:-2, 1:-1]
         xx, yy, xy = (block_mean(product, 3) for product in (across * across, down * down, across * down))
         strength = xx + yy - np.hypot(xx - yy, 2 * xy)
@@ -110,8 +114,11 @@ class _Pair:
         )
         return consensus if consensus.inliers > 0.25 * found.sum() else None, len(found)
 
-    def _search(self) -> tuple[Consensus | None, int]:
-        """From the thumbnail down. Also returns how many squares agree at full size."""
+    def _search(self, near: Consensus | None) -> tuple[Consensus | None, int]:
+        """From the thumbnail down. Also returns how many squares agree at full size.
+
+        It ends as soon as the broad view confirms `near`, the match at full size.
+        """
         best = None
         for levels in reversed(
             list(zip(*(binned_levels(image, self._cells[0].side_px) for image in self._images), strict=True))
@@ -124,6 +131,8 @@ class _Pair:
                 _REACH_PX if is_sure else max(wide, _REACH_PX),
             )
             best = _finer(best, found)
+            if near and best and near.is_spread and best.is_spread and _apart_px(near, best) < levels[0].pixel_px / 2:
+                return near, near.inliers
         reach = (
             _REACH_PX + self._cells[0].side_px // 4 if best else min(math.ceil(_LARGEST_SHIFT * max(self._size)), 12)
         )
@@ -149,7 +158,7 @@ class _Pair:
         near, tried = self._refine(self._full, Motion(), _REACH_PX)
         if near is not None and near.is_spread and near.inliers >= 0.4 * tried:
             return near
-        far, agreeing = self._search()
+        far, agreeing = self._search(near)
         if near is not None and (far is None or near.is_spread >= far.is_spread) and agreeing <= 1.5 * near.inliers + 2:
             far = near
         if (far is None or not far.is_spread) and self._are_unrelated():
@@ -162,6 +171,10 @@ def _finer(coarse: Consensus | None, fine: Consensus | None) -> Consensus | None
     if coarse is None or fine is None:
         return fine or coarse
     return fine if fine.is_spread >= coarse.is_spread and fine.inliers >= min(coarse.inliers / 3, 8) else coarse
+
+
+def _apart_px(one: Consensus, other: Consensus) -> float:
+    return Motion(np.linalg.solve(one.motion.matrix, other.motion.matrix)).largest_shift_px(*other.area)
 
 
 def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:

@@ -30,6 +30,12 @@ class Level:
     """Where the centre of this level's first pixel lies in the frame."""
 
 
+def _ranked(means_dn: Array) -> Array:
+    """Each colour's quantiles. One sort is several times faster than selecting so many."""
+    ordered = np.sort(means_dn.reshape(len(means_dn), -1)[:, ::7], axis=1)
+    return np.asarray(ordered[:, np.rint(_SHARES * (ordered.shape[1] - 1)).astype(int)], float)
+
+
 class Tones:
     """Maps a frame's values to the square root of what the brighter frame of its pair recorded at the same rank.
 
@@ -39,10 +45,7 @@ class Tones:
     def __init__(self, cells: Cells, brighter: Cells, brighter_frame: Frame) -> None:
         # A cell on the edge of a light is dimmed by clipping in one frame, and has to be in the other too.
         self.cells_dn = cells.mean_dn if cells is brighter else cells.capped_dn
-        own, other = (
-            np.quantile(means.reshape(len(means), -1)[:, ::7], _SHARES, axis=1).T
-            for means in (self.cells_dn, brighter.mean_dn)
-        )
+        own, other = _ranked(self.cells_dn), _ranked(brighter.mean_dn)
         limit_dn = np.minimum(sound_limit_dn(brighter_frame), np.maximum(other[:, -1], 1e-20) * 4)
         self._top = np.empty(len(own), np.float32)
         tables = []
@@ -62,10 +65,10 @@ class Tones:
         self._tables = np.array(tables, np.float32)
 
     def __call__(self, signal_dn: Array, colour: Array) -> Array:
-        position = np.sqrt(np.clip(signal_dn / self._top[colour], 0, 1)) * np.float32(_TABLE_ENTRIES - 1)
-        return np.asarray(
-            self._tables.take((position + 0.5).astype(np.int32) + colour.astype(np.int32) * _TABLE_ENTRIES)
-        )
+        position = signal_dn * ((_TABLE_ENTRIES - 1) ** 2 / self._top)[colour]
+        np.sqrt(np.clip(position, 0, (_TABLE_ENTRIES - 1) ** 2, out=position), out=position)
+        position += (colour * np.float32(_TABLE_ENTRIES) + np.float32(0.5)).astype(np.float32)
+        return np.asarray(self._tables.take(position.astype(np.intp), mode="clip"))
 
 
 def full_size_level(frame: Frame, tones: Tones) -> Level:

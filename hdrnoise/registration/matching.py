@@ -12,6 +12,7 @@ _LEAST_CORRELATION = 0.6
 # Along a square's weakest direction. Noise, a ramp and a straight edge all stay below this.
 _LEAST_GRADIENT_CORRELATION = 0.5
 _NEWTON_STEPS = 5
+_SETTLED_PX = 0.02
 # Neighbouring residuals are not independent after smoothing.
 _PIXELS_A_SAMPLE = 6
 
@@ -74,7 +75,9 @@ def match(templates: Array, windows: Array) -> Matches:
     centred, windows = _centred(templates), _centred(windows)
     energy = np.square(centred).sum(axis=(1, 2))[:, None, None]
     spread = window_sums(windows * windows, side) - window_sums(windows, side) ** 2 / side**2
-    products = np.einsum("kabij,kij->kab", sliding_window_view(windows, (side, side), axis=(1, 2)), centred)
+    shape = windows.shape[1:]
+    spectrum = np.fft.rfft2(windows) * np.fft.rfft2(centred, shape).conj()
+    products = np.fft.irfft2(spectrum, shape)[:, : 2 * reach + 1, : 2 * reach + 1]
     correlation = products / np.sqrt(np.maximum(energy.astype(float) * spread, 1e-60))
     # Among equal peaks, as on a repeating pattern, the nearest wins.
     distance = np.hypot(*(np.mgrid[-reach : reach + 1, -reach : reach + 1] / reach))
@@ -89,6 +92,8 @@ def match(templates: Array, windows: Array) -> Matches:
         residual = (moved - centred)[:, 1:-1, 1:-1].reshape(count, -1, 1)
         step = np.linalg.pinv(structure, hermitian=True) @ (gradients @ residual)
         corners = np.clip(corners - np.clip(step[..., 0], -0.7, 0.7), 0, 2 * reach)
+        if np.quantile(np.abs(step), 0.9) < _SETTLED_PX:
+            break
     inside = np.all((np.abs(corners - reach) < reach - 0.3) & (np.abs(corners - start) < 1.5), axis=1)
     found = (
         inside & (correlation.reshape(count, -1).max(axis=1) > _LEAST_CORRELATION) & share_a_corner(templates, moved)

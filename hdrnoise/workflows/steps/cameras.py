@@ -16,7 +16,7 @@ from hdrnoise.workflows.options.declare import Options
 from hdrnoise.workflows.steps.profiles import setting_at
 
 USUAL_WHITE_DN = 2**14 - 1
-_F_NUMBER = 8.0
+_F_NUMBER, _FOCAL_LENGTH_MM = 8.0, 50.0
 
 
 def exposure_settings(options: Options, profile: NoiseProfile) -> list[tuple[float, float]]:
@@ -77,4 +77,4 @@ def raw_frame(name: str, codes: Array, cfa: Cfa, setting: NoiseSetting, white_dn
 
 
 def modelled_shot(profile: NoiseProfile, time_s: float, iso: float) -> Shot:
-    return Shot(time_s, iso, _F_NUMBER, make="Simulated", model=profile.camera or "camera")
+    return Shot(time_s, iso, _F_NUMBER, _FOCAL_LENGTH_MM, make="Simulated", model=profile.camera or "camera")

@@ -1,5 +1,6 @@
 """Running many merges: in threads here, or on a Dask cluster."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -44,6 +45,9 @@ def run_job(job: Job, threads: int | None) -> Done:
             f"{job.options.inputs[0]}: the merge failed ({type(error).__name__}: {error}). "
             "Merge this bracket alone to see why.",
         )
+    finally:
+        # Images that a cycle of references holds must not pile up.
+        gc.collect(1)
     return Done(job.number, journal.warnings)
 
 
