@@ -5,11 +5,10 @@ import pytest
 
 import hdrnoise
 from tests.support import scenes
-from tests.support.bound import merged_efficiency
+from tests.support.bound import BRACKETS, merged_efficiency
 from tests.support.camera import FIVE_TIMES_S, PRESET_CAMERAS, Camera, tag
 
 SHAPE = (700, 900)
-BRACKETS = {"time": (FIVE_TIMES_S, 400), "iso": ([1 / 64] * 3, (100, 800, 6400))}
 
 
 @pytest.mark.parametrize("kind", BRACKETS)

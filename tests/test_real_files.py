@@ -83,6 +83,21 @@ def test_real_brackets_merge_with_every_frame(name, is_hand_held, least_moved, m
     assert least_moved <= merged.record["moved_share"] <= most_moved
 
 
+def test_the_routes_of_calibrate_agree_on_a_real_bayer_sensor():
+    folder = DATA / "calibration" / "rpi-imx296-dng"
+    routes = (
+        {"dark": "dark", "flat": "repeat_dim"},
+        {"chart": "repeat_spot"},
+        {"bracket": "repeat_dim"},
+        {"single": "repeat_dim/dim_0.dng"},
+    )
+    greens = [
+        hdrnoise.calibrate(**{role: folder / name for role, name in route.items()}).settings[0].gain[1]
+        for route in routes
+    ]
+    np.testing.assert_allclose(greens, np.mean(greens), rtol=0.05)
+
+
 def test_both_lists_of_the_memorial_give_the_same_times():
     first, second = (
         sorted(entry["exposure_s"] for entry in hdrnoise.inspect(path))

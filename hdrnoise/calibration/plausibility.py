@@ -10,6 +10,7 @@ from hdrnoise.numerics.fitting import robust_sigma
 
 _SAMPLED_ROWS = 240
 _MOST_CLIPPED = 0.005
+_CHANCE_TIES = 8
 _DIMMEST_FLAT = 0.002
 
 
@@ -51,11 +52,8 @@ def check_flat(frame: Frame, black_dn: Array, saturation_dn: Array) -> None:
     for colour, plane in enumerate(colour_samples(frame)):
         level_dn, highest = float(np.median(plane)) - black_dn[colour], plane.max()
         clipped = np.mean(plane >= min(frame.clip_dn[colour], saturation_dn[colour]))
-        piled = (
-            np.mean(plane == highest)
-            if np.mean(plane == highest) > 3 * np.mean((plane < highest) & (plane > 0.99 * highest - 1))
-            else 0
-        )
+        at_top, below_top = np.sum(plane == highest), np.sum((plane < highest) & (plane > 0.99 * highest - 1))
+        piled = at_top / plane.size if at_top > 3 * below_top + _CHANCE_TIES else 0
         if max(clipped, piled) > _MOST_CLIPPED:
             raise InputError(
                 f"{frame.name}: this flat is clipped in {max(clipped, piled):.1%} of its samples. "

@@ -16,6 +16,7 @@ _BLOCK = 16
 _MOST_BLOCKS = 1500
 _LEVELS_A_PAIR = 4
 _OUTLIER_SIGMAS = 8
+_FEWEST_HIDDEN = 10
 
 
 def _blocks(frame: Frame) -> list[tuple[int, Array]]:
@@ -40,7 +41,11 @@ def _uncensored(samples: Array) -> tuple[float, float] | None:
     scores = np.array([NormalDist().inv_cdf(share) for share in below[used]])
     sigma, mean = np.polyfit(scores, (codes[used] + codes[used + 1]) / 2, 1, w=np.exp(-(scores**2) / 4))
     hidden = NormalDist(mean, sigma).cdf(codes[0] - (codes[1] - codes[0]) / 2)
-    return (float(mean), float(sigma**2 + ROUNDING_VARIANCE_DN2)) if hidden > 0.005 else None
+    return (
+        (float(mean), float(sigma**2 + ROUNDING_VARIANCE_DN2))
+        if hidden > max(0.005, _FEWEST_HIDDEN / samples.size)
+        else None
+    )
 
 
 @dataclass(frozen=True)

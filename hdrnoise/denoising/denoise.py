@@ -25,6 +25,8 @@ _KEPT_FROM, _KEPT_FULLY = f32(3.6), f32(5.0)
 _LARGEST_ERROR = f32(6)
 _SPECTRUM_BLOCKS = 6000
 _WIDEST_FILL = 4
+# Renderers write the largest float for infinity, and its square would overflow.
+_LARGEST_VALUE = f32(1e18)
 
 
 @kernel
@@ -152,7 +154,7 @@ def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Ar
 
 def _fill_gaps(plane: Array) -> None:
     """In place, from the rim of each gap inward. The middle of a wide one takes the mean of the sound samples."""
-    sound = np.isfinite(plane)
+    sound = np.abs(plane) < _LARGEST_VALUE
     plane[~sound] = 0
     for _ in range(_WIDEST_FILL):
         if sound.all():
@@ -167,9 +169,9 @@ def _fill_gaps(plane: Array) -> None:
 def without_bad_values(radiance: Radiance) -> tuple[Radiance, int]:
     """NaN and infinity replaced by the mean of sound neighbours of the same colour; and how many pixels had one."""
     images = {name: image for name in ("value", "sigma") if (image := getattr(radiance, name)) is not None}
-    if all(np.isfinite(image.min()) and np.isfinite(image.max()) for image in images.values()):
+    if all(image.min() > -_LARGEST_VALUE and image.max() < _LARGEST_VALUE for image in images.values()):
         return radiance, 0
-    is_bad = np.logical_or.reduce([~np.isfinite(image) for image in images.values()])
+    is_bad = np.logical_or.reduce([~(np.abs(image) < _LARGEST_VALUE) for image in images.values()])
     for name, image in images.items():
         images[name] = mended = np.array(image, np.float32)
         for plane in _site_views(mended, radiance.cfa):

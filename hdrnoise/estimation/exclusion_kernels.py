@@ -10,7 +10,7 @@ from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32
 from hdrnoise.numerics.jit import kernel
 
 _BELOW_BOUND = f32(0.8)
-_CRUSHED_BELOW = f32(0.65)
+_CRUSHED_BELOW, _LIFTED_SHARE = f32(0.65), f32(0.8)
 _SIGNIFICANT_SIGMAS = f32(3)
 
 
@@ -99,7 +99,10 @@ def charge_disagreement(
 
 @kernel
 def lift_crushed(value: Array, longer: Array, longer_trust: Array, toe: float) -> None:
-    """A camera may crush to black what its next frame shows near white. Such a sample is at least at the toe's end."""
+    """A camera may crush to black what its next frame shows near white.
+
+    Such a sample is drawn towards the toe's end, but not all the way, which would flatten what texture it has.
+    """
     for at in range(value.size):
-        bound = min(_CRUSHED_BELOW * longer[at], toe)
-        value[at] = max(value[at], bound) if (longer_trust[at] < ONE) & (bound > ZERO) else value[at]
+        lacking = max(min(_CRUSHED_BELOW * longer[at], toe) - value[at], ZERO)
+        value[at] += _LIFTED_SHARE * lacking if longer_trust[at] < ONE else ZERO

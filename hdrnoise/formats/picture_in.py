@@ -103,8 +103,7 @@ def read_png(path: Path) -> Frame:
     pixels, info = imagecodecs.png_decode(data), image.info
     primaries = SRGB if "srgb" in info else None
     if primaries is None and "chromaticity" in info:
-        white, red, green, blue = zip(info["chromaticity"][::2], info["chromaticity"][1::2], strict=True)
-        primaries = Primaries(red, green, blue, white)
+        primaries = Primaries.from_flat(info["chromaticity"][2:] + info["chromaticity"][:2])
     # ImageMagick keeps EXIF as text: a name, a length, then hexadecimal.
     text = info.get("Raw profile type exif", info.get("Raw profile type APP1", ""))
     exif = bytes.fromhex("".join(text.split()[2:])).removeprefix(b"Exif\0\0")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hdrnoise.formats import json_file
 from hdrnoise.formats.json_file import number
+from hdrnoise.model.errors import InputError
 from hdrnoise.model.limits import LONGEST_TIME_S, SHORTEST_TIME_S
 from hdrnoise.model.noise import BASE_ISO
 from hdrnoise.model.plan import Plan, PlannedFrame
@@ -32,5 +33,7 @@ def read_plan(path: Path) -> Plan:
         )
         for entry in json_file.objects(path, "frames", document.get("frames"))
     )
+    if len(json_file.numbers(path, "range_e_per_s", document.get("range_e_per_s", [1, 1]), 1e-30)) != 2:
+        raise InputError(f'{path}: "range_e_per_s" must be two numbers. Correct it, or remove it.')
     snr_db, total_s = (number(path, key, document.get(key) or 0) for key in ("min_snr_db", "total_time_s"))
     return Plan(frames, snr_db, total_s, {key: value for key, value in document.items() if key not in _OWN_KEYS})

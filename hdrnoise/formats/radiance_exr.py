@@ -104,7 +104,7 @@ def _fields(stored: dict[str, Any], *arrays: str) -> dict[str, Any]:
 
 
 def _primaries(flat: Any) -> Primaries | None:
-    return None if flat is None else Primaries(*((float(flat[at]), float(flat[at + 1])) for at in range(0, 8, 2)))
+    return None if flat is None else Primaries.from_flat(flat)
 
 
 def _own_fields(path: Path, text: str) -> dict[str, Any]:

@@ -62,7 +62,7 @@ def read_rgbe(path: Path) -> Radiance:
     stated = re.findall(r"^PRIMARIES=(.*)", header, re.MULTILINE)
     flat = [float(word) for word in stated[-1].split()] if stated else SRGB.flat
     is_xyz = "32-bit_rle_xyze" in header
-    primaries = XYZ if is_xyz else Primaries(*((flat[at], flat[at + 1]) for at in range(0, 8, 2)))
+    primaries = XYZ if is_xyz else Primaries.from_flat(flat)
     exposure = float(np.prod(exposures))
     luminance = (1 if is_xyz else _LUMENS_PER_WATT) / exposure if exposure not in (0, 1) else None
     return Radiance(pixels, RGB, space="unknown", primaries=primaries, units=Units(white_luminance_cd_m2=luminance))

@@ -1,5 +1,8 @@
 """Colour spaces, and the matrices between them."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +34,17 @@ class Primaries:
     green: tuple[float, float]
     blue: tuple[float, float]
     white: tuple[float, float] = D65
+
+    @classmethod
+    def from_flat(cls, flat: Sequence[float]) -> Primaries:
+        """Raises ValueError unless the eight numbers make a colour space."""
+        red, green, blue, white = ((float(x), float(y)) for x, y in np.reshape(flat, (4, 2)))
+        if not (np.all(np.abs(flat) < 10) and white[1] > 0.01 and white[0] > 0 and sum(white) < 1):
+            raise ValueError("its primaries are no colours")
+        primaries = cls(red, green, blue, white)
+        if np.linalg.cond(primaries.to_xyz()) > 1e6:
+            raise ValueError("its primaries span no colour space")
+        return primaries
 
     @property
     def flat(self) -> tuple[float, ...]:

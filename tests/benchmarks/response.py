@@ -10,7 +10,7 @@ import hdrnoise
 from hdrnoise.response.methods import CURVE_METHODS
 from tests.benchmarks.table import show
 from tests.support import pictures
-from tests.support.data import DATA, dorf_curves
+from tests.support.data import DATA, dorf_curves, real_bracket, with_data
 
 OPENCV = {"OpenCV Debevec": cv2.createCalibrateDebevec, "OpenCV Robertson": cv2.createCalibrateRobertson}
 STATIC_SETS = (
@@ -110,14 +110,13 @@ def references():
             f"{np.polyfit(logs[1], logs[0], 1)[0]:.3f}",
         ]
     ]
-    mosaics = {"cfa": "RGGB", "white": 4095, "times": "1ms,2ms,4ms,8ms,16ms,32ms"}
     pairs = {
         "the fisheye's .rsp": (
             hdrnoise.fit_crf(brackets / "fisheye-5d2"),
             hdrnoise.read(next((brackets / "fisheye-5d2").glob("*.rsp"))).inverse_response[1],
         ),
         "the Bayer set's table": (
-            hdrnoise.fit_crf(brackets / "boreal-bayer", **mosaics),
+            hdrnoise.fit_crf(**real_bracket("boreal-bayer")),
             np.loadtxt(brackets / "boreal-bayer/pcalib_inside1.txt").ravel(),
         ),
     }
@@ -134,6 +133,5 @@ def references():
 
 
 def main():
-    measured_curves()
-    real_brackets()
-    references()
+    for experiment in with_data(measured_curves, real_brackets, references):
+        experiment()

@@ -10,7 +10,7 @@ import numpy as np
 import hdrnoise
 from tests.benchmarks.processes import best, once, ours, simulated
 from tests.benchmarks.table import show
-from tests.support.data import DATA, read_channels
+from tests.support.data import DATA, read_channels, with_data
 
 HERE = Path(__file__).parent
 HDRUTILS = "import sys, HDRutils; HDRutils.imwrite('peer.exr', HDRutils.merge(sys.argv[1:])[0])"
@@ -47,9 +47,6 @@ def raw_frames():
 
 def jpeg_frames():
     folder = DATA / "brackets" / "fisheye-5d2"
-    if not folder.is_dir():
-        print("The JPEG bracket is skipped: set HDRNOISE_TEST_DATA")
-        return
     frames = [word for entry in hdrnoise.inspect(folder) for word in (entry["path"], entry["exposure_s"])]
     costs = best(
         {
@@ -73,6 +70,5 @@ def start_up():
 
 
 def main():
-    raw_frames()
-    jpeg_frames()
-    start_up()
+    for experiment in (raw_frames, *with_data(jpeg_frames), start_up):
+        experiment()

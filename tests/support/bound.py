@@ -7,8 +7,10 @@ import numpy as np
 
 import hdrnoise
 from tests.support import scenes
+from tests.support.camera import FIVE_TIMES_S
 
 NEAR_CLIPPING = 0.12
+BRACKETS = {"time": (FIVE_TIMES_S, 400), "iso": ([1 / 64] * 3, (100, 800, 6400))}
 
 
 @dataclass

@@ -48,3 +48,10 @@ def real_bracket(name):
     if name == "boreal-bayer":
         return {"paths": folder, "cfa": "RGGB", "white": 4095, "times": "1ms,2ms,4ms,8ms,16ms,32ms"}
     return {"paths": folder / "image_list.txt" if name == "memorial" else folder}
+
+
+def with_data(*experiments):
+    """For a benchmark: these, or none and a note."""
+    if not DATA.is_dir():
+        print(f"Skipped, as HDRNOISE_TEST_DATA is not set: {', '.join(own.__name__ for own in experiments)}")
+    return experiments * DATA.is_dir()

@@ -63,14 +63,19 @@ def _has_other_depth(profile: NoiseProfile, frame: Frame) -> bool:
 def frame_settings(profile: NoiseProfile, bracket: Bracket, journal: Journal) -> list[NoiseSetting]:
     """A picture's linear values are not DN, so for pictures a sensor's profile is scaled to their range."""
     settings = [setting_at(profile, frame.shot.iso, bracket.cfa.count, journal) for frame in bracket.frames]
-    if bracket.reference.tables is None or not _has_other_depth(profile, bracket.reference):
+    if not _has_other_depth(profile, reference := bracket.reference):
         return settings
-    factors = [bracket.reference.range_dn / setting.usable_range_dn(profile.white_dn) for setting in settings]
+    factors = [
+        1 if reference.tables is None else reference.range_dn / setting.usable_range_dn(profile.white_dn)
+        for setting in settings
+    ]
+    # Its levels are not used, so the record must not pass them on.
+    settings = [replace(setting, black_dn=None, saturation_dn=None) for setting in settings]
     return [
         replace(
             setting,
             gain_dn_per_e=per_colour(setting.gain * factor),
-            read_noise_dn=per_colour(setting.read_noise_dn * factor),
+            read_noise_dn=per_colour(np.multiply(setting.read_noise_dn, factor)),
         )
         for setting, factor in zip(settings, factors, strict=True)
     ]
