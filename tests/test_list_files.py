@@ -19,6 +19,7 @@ LISTS = {
     "a.csv": "file,exposure_s,iso\n000.png,0.015625,100\n001.png,1/8,100\n002.png,2,100\n",
     "excel.csv": "Kitchen, second try;;\n\nISO;File;Time (ms)\n"
     "100;000.PNG;15,625\n100;001.PNG;125\n100;002.PNG;2000\n;;\n",
+    "units.csv": "file,time,iso\n,[ms],\n000.png,15.625,100\n001.png,125,100\n002.png,2000,100\n",
     "bare.csv": '"000.png",64\n"001.png",8\n"002.png",0.5\n',
     "a.tsv": "Name\tShutter speed\n..\\b\\000.png\t1/64\n..\\b\\001.png\t1/8\n..\\b\\002.png\t2s\n",
 }
@@ -60,6 +61,7 @@ def test_a_list_reads_the_same_however_it_was_saved(frames, variant):
         ("001.png,nan,100", "not a positive time"),
         ("001.png,,100", "time is missing"),
         ("001.png,0,125,100", "4 columns"),
+        ("001.png,1/8,1.600", "thousands mark"),
         ("missing.png,1,100", "no file"),
         ("001,1/8,100", "names no image"),
     ],

@@ -97,6 +97,15 @@ def test_float_formats_keep_every_bit(suffix, shape):
     np.testing.assert_array_equal(hdrnoise.read("a" + suffix).value, pixels)
 
 
+@pytest.mark.parametrize("width", [3, 9, 300])
+def test_a_radiance_picture_holds_pure_noise(width):
+    pixels = np.exp(10 * np.random.default_rng(0).standard_normal((20, width, 1))).clip(
+        1e-9, 1e9
+    ) * np.random.default_rng(1).uniform(0.5, 1, (20, width, 3))
+    hdrnoise.write("a.hdr", pixels)
+    np.testing.assert_allclose(hdrnoise.read("a.hdr").value, pixels, rtol=0.02)
+
+
 def test_a_radiance_picture_states_its_exposure_and_primaries(bracket):
     image = hdrnoise.merge(bracket, output="a.hdr", space="rec2020")
     header = Path("a.hdr").read_bytes().partition(b"\n\n")[0].decode()

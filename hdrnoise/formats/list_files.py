@@ -25,6 +25,7 @@ _HEADINGS = {
     "gain_db": r"gaindb",
     "filters": r"nd(?:filters?)?",
 }
+_SETTING_COLUMNS = {"time", "reciprocal", "iso", "f_number"}
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,18 @@ def _columns(headings: list[str]) -> dict[str, tuple[int, str]]:
 
 
 def _header(lines: list[str], delimiter: str | None, width: int) -> dict[str, tuple[int, str]]:
-    for line in reversed(lines):
+    """From the line that names the most columns. A row of units may follow it."""
+    best: dict[str, tuple[int, str]] = {}
+    for line in lines:
         text = line.lstrip("#%/ ")
         headings = _cells(text, delimiter) if delimiter else re.sub(r"\s+(?=[(\[])", "", text).split()
         columns = _columns(headings)
         fits = delimiter is not None or len(headings) == width
-        if fits and len(headings) > 1 and columns.keys() & {"time", "reciprocal", "iso", "f_number"}:
-            return columns
-    return {}
+        if fits and len(headings) > 1 and len(columns) >= len(best) and columns.keys() & _SETTING_COLUMNS:
+            best = columns
+        elif "time" in best and (units := set(re.findall(r"\w+", text.lower())) & TIME_UNITS_S.keys()):
+            best["time"] = (best["time"][0], units.pop())
+    return best
 
 
 def _locate(name: str, list_path: Path, number: int, notes: list[str]) -> Path:
@@ -116,8 +121,9 @@ def _settings(cells: list[str], columns: dict[str, tuple[int, str]]) -> dict[str
         text = cells[position] if position < len(cells) else ""
         if not text and kind in ("time", "reciprocal"):
             raise ValueError("the time is missing")
-        if re.fullmatch(r"(?:1/)?[1-9][0-9]{0,2}[,' ][0-9]{3}", text) and (kind != "time" or "/" in text):
-            raise ValueError(f"'{text}' may have a decimal comma or a thousands mark; write it without either")
+        marks = ",' ." if kind == "iso" or text.startswith("1/") else ",' "
+        if re.fullmatch(rf"(?:1/)?[1-9][0-9]{{0,2}}[{marks}][0-9]{{3}}", text) and (kind != "time" or "/" in text):
+            raise ValueError(f"'{text}' may have a decimal mark or a thousands mark; write it without either")
         value = (
             parse(text.replace(",", ".") + (unit if unit in TIME_UNITS_S and text[-1:].isdigit() else ""))
             if text

@@ -37,7 +37,8 @@ def write_rgbe(stream: BinaryIO, radiance: Radiance) -> None:
         lines.append("PRIMARIES=" + " ".join(f"{value:.5f}" for value in (radiance.primaries or SRGB).flat))
     lines += [f"FORMAT=32-bit_rle_{'xyze' if is_xyz else 'rgbe'}", "", f"-Y {height} +X {width}", ""]
     stream.write("\n".join(lines).encode())
-    stream.write(imagecodecs.rgbe_encode(pixels, header=False, rle=True))
+    # Run-length coding makes noise larger, for which the encoder's own buffer has no room.
+    stream.write(imagecodecs.rgbe_encode(pixels, header=False, rle=True, out=height * (5 * width + 16)))
 
 
 def read_rgbe(path: Path) -> Radiance:
