@@ -69,7 +69,7 @@ def test_the_exact_plan_never_needs_more_frames_than_granados(target_db):
 )
 def test_a_plan_that_is_shot_and_merged_gives_the_predicted_snr(tmp_path, camera):
     plan, measured_db, predicted_db = closed_loop(tmp_path, target_snr_db=25, **camera)
-    # 6000 samples measure an SNR to 0.08 dB.
+    # 16,000 samples measure an SNR to 0.05 dB.
     assert np.abs(measured_db - predicted_db).max() < 0.5 and measured_db.min() > 25 - 0.3
     assert predicted_db.min() > plan.min_snr_db - 0.2 and plan.min_snr_db >= 25
 

@@ -47,6 +47,13 @@ def test_measured_curves_are_recovered(full_well_e, limit_stops):
     assert np.median(errors) < limit_stops
 
 
+def test_a_curve_as_contrasty_as_slide_film():
+    linear = np.linspace(0, 1, 1024)
+    curve = (linear, np.sin(np.pi / 2 * linear**0.9) ** 2)
+    fitted = hdrnoise.fit_crf(shoot_pictures(picture_scene(SHAPE), curve), times=TIMES_S)
+    assert curve_error_stops(fitted.inverse_response, curve) < 0.1
+
+
 def test_under_noise_goossens_beats_debevec():
     frames = shoot_pictures(picture_scene(SHAPE), GAMMA, full_well_e=600)
     goossens, debevec = (

@@ -70,8 +70,10 @@ def sliding_dct(tile: Tile) -> Array:
     planes, variance = tile.rotated()
     variance, white = _block_variance(variance), np.ones((dct.SIDE, dct.SIDE))
     spectra = [white] * len(planes) if tile.spectra is None else tile.spectra
+    # Three samples a pixel make three times the work, and their correlated noise needs less overlap of the blocks.
+    row_step = 2 if tile.cfa.interleaved else 1
     pilots = [
-        dct.shrink(plane, None, variance, spectrum * _THRESHOLD_SIGMAS**2)
+        dct.shrink(plane, None, variance, spectrum * _THRESHOLD_SIGMAS**2, row_step)
         for plane, spectrum in zip(planes, spectra, strict=True)
     ]
     if tile.cfa.is_mosaic:
@@ -82,7 +84,9 @@ def sliding_dct(tile: Tile) -> Array:
         grey = dct.shrink(tile.samples - offsets, pilot - offsets, _block_variance(tile.variance), white)
         return np.asarray(grey + offsets)
     passes = zip(planes, pilots, spectra, strict=True)
-    return tile.restored(np.array([dct.shrink(plane, pilot, variance, spectrum) for plane, pilot, spectrum in passes]))
+    return tile.restored(
+        np.array([dct.shrink(plane, pilot, variance, spectrum, row_step) for plane, pilot, spectrum in passes])
+    )
 
 
 def _on_whitened_planes(tile: Tile, solve: Callable[[Array, Array], Array]) -> Array:

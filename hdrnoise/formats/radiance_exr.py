@@ -143,7 +143,8 @@ def read_radiance_exr(path: Path) -> Radiance:
     def take(prefix: str) -> Array | None:
         if not all(prefix + name in channels for name in names):
             return None
-        planes = np.stack([channels.pop(prefix + name) for name in names], dtype=np.float32, casting="unsafe")
+        planes = np.empty((len(names), *channels[prefix + names[0]].shape), np.float32)
+        parallel_map(lambda index: np.copyto(planes[index], channels.pop(prefix + names[index])), range(len(names)))
         return planes[0] if len(names) == 1 else np.moveaxis(planes, 0, 2)
 
     value, sigma = take(""), take("sigma.")

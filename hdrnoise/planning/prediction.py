@@ -10,7 +10,7 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.model.frame import HANDOVER_WIDTH
 from hdrnoise.planning.candidates import Candidates, handover_trust, snr_db
 
-_TRIALS = 4000
+_TRIALS = 10_000
 _POINTS, _POINTS_A_HANDOVER = 1000, 30
 _REACH_SIGMAS = 4
 

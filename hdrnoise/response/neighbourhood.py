@@ -25,15 +25,22 @@ _CHANNEL_SIGMA = 0.05
 _CAMERA_ERROR_FACTOR = 4
 _TRUSTED_MISFIT = 0.7
 _STEPS = 40
+_USUAL_GAMMA = 2.2
 
 
 def _basis() -> tuple[Array, Array]:
-    """Linear pieces, closer together at both ends, and the log slope of a gamma of 2.2 at their knots."""
+    """Linear pieces, closer together at both ends, and the logarithm of the level at their knots."""
     levels = np.arange(TOP) + 0.5
     place = np.log(levels + _TOE_LEVELS) - np.log(TOP + _SHOULDER_LEVELS - levels)
     knots = np.linspace(place[0], place[-1], _KNOTS)
     basis = np.maximum(1 - np.abs(place[:, None] - knots) / (knots[1] - knots[0]), 0)
-    return basis, 1.2 * np.log((np.interp(knots, place, levels) + _TOE_LEVELS) / 128)
+    return basis, np.log((np.interp(knots, place, levels) + _TOE_LEVELS) / 128)
+
+
+def _rough_gamma(groups: Groups, log_exposures: Array) -> float:
+    dark, bright = (side @ np.arange(TOP + 1) + 1 for side in (groups.shorter, groups.longer))
+    growth = np.median(np.log(bright / dark) / np.diff(log_exposures[groups.pair])[:, 0])
+    return float(1 / np.clip(growth, 0.1, 3))
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,13 @@ class _Problem:
     """Unknowns: the log slope at each knot, the value at level 0, and a change to each log exposure."""
 
     def __init__(self, groups: Groups, log_exposures: Array, smoothness: float, refine_ratios: bool) -> None:
-        self.basis, start = _basis()
+        self.basis, log_levels = _basis()
         frames = len(log_exposures)
-        self.start = np.concatenate([start, np.zeros(1 + frames)])
+        self.start = np.concatenate([(_USUAL_GAMMA - 1) * log_levels, np.zeros(1 + frames)])
+        # From too steep a curve, the search would slide to a far steeper one, on which no misfit is many levels.
+        self.first_guess = (
+            self.start * (min(_rough_gamma(groups, log_exposures), _USUAL_GAMMA) - 1) / (_USUAL_GAMMA - 1)
+        )
         self._groups, self._log_exposures = groups, log_exposures
         # The share of each group above each step of the curve, and on it.
         self._above = [1 - side.cumsum(axis=1)[:, :-1] for side in (groups.shorter, groups.longer)]
@@ -67,7 +78,7 @@ class _Problem:
         self._fixed_penalty = self.penalty = bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
 
     def stay_near(self, unknowns: Array) -> None:
-        self.start = unknowns
+        self.start = self.first_guess = unknowns
         self._fixed_penalty = self._fixed_penalty + np.diag((np.arange(len(unknowns)) <= _KNOTS) / _CHANNEL_SIGMA**2)
 
     def hold_exposures(self, unknowns: Array, systematic_share: float) -> None:
@@ -110,7 +121,7 @@ def fit_groups(
     problem = _Problem(groups, log_exposures, smoothness, refine_ratios)
     if near is not None:
         problem.stay_near(near.unknowns)
-    unknowns, sampling = problem.start.copy(), groups.variance + _LEAST_ERROR_LEVELS**2
+    unknowns, sampling = problem.first_guess.copy(), groups.variance + _LEAST_ERROR_LEVELS**2
     rarity = np.sqrt(np.median(groups.count) / groups.count)
     residual, jacobian = problem.residuals(unknowns)
     for step_number in range(_STEPS):

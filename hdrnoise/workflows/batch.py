@@ -171,7 +171,7 @@ def _merge_all(
     for done in (
         run_here(jobs, options.jobs)
         if options.scheduler is None
-        else run_on_cluster(jobs, options.scheduler, options.threads)
+        else run_on_cluster(jobs, options.scheduler, options.threads, journal)
     ):
         for warning in done.warnings:
             journal.warn(warning)

@@ -60,7 +60,8 @@ def cost():
     once(ours("merge 24mp --space mosaic -o mosaic.exr"))
     once(ours("merge 24mp -o developed.exr"))
     runs = {f"{name}, 24 MP mosaic": f"denoise mosaic.exr --method {name}" for name in METHODS}
-    runs |= {"dct, 24 MP developed": "denoise developed.exr", "merge with map, 4 MP": "merge 4mp --estimator map"}
+    runs |= {f"{name}, 24 MP developed": f"denoise developed.exr --method {name}" for name in METHODS[:3]}
+    runs |= {"merge with map, 4 MP": "merge 4mp --estimator map"}
     costs = best(
         {
             name: ours(words + " -o out.exr")

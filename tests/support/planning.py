@@ -9,7 +9,7 @@ RANGE_E_PER_S = (100, 1e6)
 
 def closed_loop(folder, noise, **options):
     """The plan, and the measured and the predicted SNR in dB for each column of a ramp."""
-    scene = np.tile(np.geomspace(*RANGE_E_PER_S, 60), (6000, 1))
+    scene = np.tile(np.geomspace(*RANGE_E_PER_S, 60), (16_000, 1))
     hdrnoise.write(folder / "scene.exr", scene)
     given = {"noise": noise, "scene": folder / "scene.exr"}
     plan = hdrnoise.plan_exposures(coverage=1, snr_map=folder / "snr.exr", **given, **options)

@@ -10,7 +10,7 @@ from pathlib import Path
 from hdrnoise.model.errors import HdrnoiseError, InputError, UsageError
 from hdrnoise.numerics.parallel import thread_count, using_threads
 from hdrnoise.workflows import merge
-from hdrnoise.workflows.journal import SilentJournal
+from hdrnoise.workflows.journal import Journal, SilentJournal
 from hdrnoise.workflows.options.merging import MergeOptions
 
 _CONNECT_TIMEOUT_S = 10
@@ -94,12 +94,12 @@ def run_here(jobs: list[Job], wanted: int | None) -> Iterator[Done]:
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(jobs: list[Job], address: str, threads: int | None) -> Iterator[Done]:
+def run_on_cluster(jobs: list[Job], address: str, threads: int | None, journal: Journal) -> Iterator[Done]:
     """The scheduler gives a lost worker's brackets to another. Paths in `jobs` are absolute."""
     try:
         import distributed
     except ImportError:
-        raise UsageError("--scheduler needs Dask. Install it with `pip install 'hdrnoise[cluster]'`.") from None
+        raise UsageError("--scheduler needs Dask. Install it with `pip install 'dask[distributed]'`.") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -107,6 +107,8 @@ def run_on_cluster(jobs: list[Job], address: str, threads: int | None) -> Iterat
             f"{address}: no Dask scheduler answers ({error}). Start one with `dask scheduler`, and check the address."
         ) from None
     with client:
+        if not client.nthreads():
+            journal.warn(f"{address}: the cluster has no worker yet, so the batch waits; `dask worker` starts one")
         futures = {client.submit(run_job, job, threads or 1, pure=False): job for job in jobs}
         for future in distributed.as_completed(futures, loop=client.loop):
             job = futures[future]
