@@ -64,6 +64,11 @@ def _half_bits(values: Array, out: Array) -> None:
         out[at] = i32((signed >> 16) & 0x8000) | (subnormal if bits < 0x38800000 else normal)
 
 
+def warm_up() -> None:
+    """Pay for importing numba and starting it, which the first kernel of a process has to."""
+    to_half(np.zeros(1, np.float32))
+
+
 def to_half(values: Array) -> Array:
     """`values` rounded to the nearest float16, several times faster than NumPy does it. Never infinite."""
     source = np.ascontiguousarray(values, dtype=np.float32)

@@ -44,6 +44,15 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         pool.shutdown(cancel_futures=True)
 
 
+@contextlib.contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Does optional `work` beside the block, if more than one thread is allowed."""
+    with ThreadPoolExecutor(1) as pool:
+        if thread_count() > 1:
+            pool.submit(work)
+        yield
+
+
 def spans(length: int, step: int) -> list[slice]:
     """0 to `length`, in pieces of `step`."""
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]

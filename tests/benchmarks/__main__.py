@@ -1,5 +1,6 @@
 """`python -m tests.benchmarks [NAME...]` prints the figures of the manual."""
 
+import compileall
 import importlib
 import logging
 import os
@@ -7,12 +8,16 @@ import platform
 import sys
 import tempfile
 
+from tests.support.data import ROOT
+
 NAMES = ("speed", "scaling", "noise", "response", "papers", "development", "denoising", "motion", "planning")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
 logging.getLogger("hdrnoise").setLevel(logging.ERROR)
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+# As an installation does; a checkout may be set to keep no bytecode.
+compileall.compile_dir(ROOT / "hdrnoise", quiet=1)
 modules = [importlib.import_module(f"tests.benchmarks.{name}") for name in sys.argv[1:] or NAMES]
 with tempfile.TemporaryDirectory() as scratch:
     os.chdir(scratch)

@@ -14,7 +14,8 @@ from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import MAX_BRACKET_FRAMES, check_image_size
 from hdrnoise.model.noise import per_colour
-from hdrnoise.numerics.parallel import parallel_map, thread_count
+from hdrnoise.numerics.float32 import warm_up
+from hdrnoise.numerics.parallel import meanwhile, parallel_map, thread_count
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.shared import FrameOptions
 from hdrnoise.workflows.steps.sources import Source
@@ -155,7 +156,9 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
 
     # The frames left over after whole rounds are read one by one, so that each can use every core.
     whole_rounds = len(sources) if len(sources) % thread_count() > 1 else len(sources) - len(sources) % thread_count()
-    frames = parallel_map(load, sources[:whole_rounds]) + [load(source) for source in sources[whole_rounds:]]
+    # Decoders release the GIL, so starting numba meanwhile uses a core that would wait for it afterwards.
+    with meanwhile(warm_up):
+        frames = parallel_map(load, sources[:whole_rounds]) + [load(source) for source in sources[whole_rounds:]]
     noted: set[str] = set()
     for frame in frames:
         check_alike(frame, frames[0])
