@@ -1,14 +1,18 @@
 """A short run of the fuzzer, and what longer ones found."""
 
+import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import hdrnoise
 from tests.support import fuzzing
+from tests.support.program import run_program
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:PIL")
 @pytest.mark.parametrize("name", fuzzing.READERS)
 def test_a_damaged_file_is_read_or_refused_in_our_words(name):
     fuzzing.write_samples()
@@ -36,3 +40,13 @@ def test_a_plan_whose_range_is_one_number():
     )
     with pytest.raises(hdrnoise.InputError, match="range_e_per_s"):
         hdrnoise.read("a.json")
+
+
+def test_a_decoders_own_warning_does_not_reach_the_terminal():
+    # One entry, whose data lies far beyond the end.
+    exif = b"Exif\0\0II*\0" + struct.pack("<IHHHIII", 8, 1, 270, 2, 900, 5000, 0)
+    Image.new("RGB", (40, 40), "grey").save("a.jpg", exif=exif)
+    with pytest.warns(UserWarning):
+        Image.open("a.jpg").close()
+    run = run_program("merge", "a.jpg", "--times", "1", "--crf", "srgb", "-o", "a.exr", "-q")
+    assert (run.returncode, run.stderr) == (0, "")

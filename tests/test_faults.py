@@ -84,6 +84,22 @@ def test_first_runs_at_once_compile_safely_and_only_once(tmp_path):
     assert "compiling" not in run_program("denoise", "in.exr", "--method", "bilateral", "-o", "d.exr", **options).stderr
 
 
+def test_a_kernel_is_compiled_again_when_a_helper_or_a_constant_in_another_file_changes(tmp_path):
+    imports = "from hdrnoise.numerics.jit import inlined, kernel\n"
+    Path("main.py").write_text(
+        f"{imports}from helper import scaled\n@kernel\ndef f(x):\n    return scaled(x)\nprint(f(3))"
+    )
+
+    def result(factor, sign):
+        Path("constants.py").write_text(f"FACTOR = {factor}")
+        helper = f"{imports}from constants import FACTOR\n@inlined\ndef scaled(x):\n    return {sign}x * FACTOR"
+        if sign or not Path("helper.py").exists():
+            Path("helper.py").write_text(helper)
+        return int(subprocess.run([sys.executable, "-B", "main.py"], env=environment(), capture_output=True).stdout)
+
+    assert (result(2, ""), result(5, ""), result(5, "-")) == (6, 15, -15)
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     """A file where each cache folder should be stops the superuser too."""
     shutil.copytree(ROOT / "hdrnoise", "hdrnoise", ignore=shutil.ignore_patterns("__pycache__"))

@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from types import FrameType
 from typing import NoReturn
 
@@ -59,8 +60,9 @@ def run(arguments: list[str]) -> int:
 
 
 def _silence_libraries() -> None:
-    """C libraries print fragments such as "unknown file: data corrupted" before raising what we then explain."""
+    """Libraries print fragments such as "unknown file: data corrupted" about what we then explain or do not need."""
     if sys.stderr is not None and not os.environ.get("HDRNOISE_DEBUG"):
+        warnings.simplefilter("ignore")
         with contextlib.suppress(OSError):
             sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)

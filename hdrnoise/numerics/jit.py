@@ -13,6 +13,8 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -64,12 +66,25 @@ def _load_without_compiler(dispatcher: Any) -> None:
         dispatcher._cache.load_overload = load_overload
 
 
+def _ingredients(function: Callable[..., Any]) -> list[Any]:
+    """The helpers and constants that are compiled into `function`, wherever they are defined."""
+    found: list[Any] = []
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, _Kernel):
+            source = Path(value.function.__code__.co_filename).stat()
+            found += [source.st_mtime, source.st_size, *_ingredients(value.function)]
+        elif not (value is None or callable(value) or isinstance(value, ModuleType)):
+            found.append(value.tobytes() if hasattr(value, "tobytes") else repr(value))
+    return found
+
+
 class _Kernel:
     on_compile: Callable[[], None] | None = None
 
     def __init__(self, function: Callable[..., Any], *, inlined: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function = function
+        self.function = function
         self._inlined = inlined
         self._dispatcher: Any = None
 
@@ -86,11 +101,15 @@ class _Kernel:
 
         settings = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
         if self._inlined:
-            return numba.njit(forceinline=True, no_cpython_wrapper=True, **settings)(self._function)
+            return numba.njit(forceinline=True, no_cpython_wrapper=True, **settings)(self.function)
         try:
-            dispatcher = numba.njit(cache=True, **settings)(self._function)
+            dispatcher = numba.njit(cache=True, **settings)(self.function)
         except RuntimeError:  # neither the package folder nor the user's cache is writable
-            dispatcher = numba.njit(**settings)(self._function)
+            dispatcher = numba.njit(**settings)(self.function)
+        # Numba watches only the kernel's own file, so an update of another would leave stale code running.
+        with contextlib.suppress(AttributeError, OSError):
+            index = dispatcher._cache._cache_file
+            index._source_stamp = (index._source_stamp, _ingredients(self.function))
         _load_without_compiler(dispatcher)
         load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
 
