@@ -14,7 +14,8 @@ from hdrnoise.numerics import float32
 from hdrnoise.sensor import cells, rows
 
 HOT_KERNELS = (
-    *(rows._from_linear, cells._bin_one_row, float32._half_bits, bilateral._filter, variational._solve),
+    *(rows._from_linear, cells._bin_one_row, float32._half_bits, bilateral._filter),
+    *(variational._dual_step, variational._primal_step),
     *(kernels.weighted_mean, kernels.fade_near_clipping, kernels.reweighted_mean, kernels._propagate),
     *(tiles.compress, bayer._directional_differences, bayer._fill, demosaic._expand, demosaic_noise.propagate),
 )
@@ -22,7 +23,10 @@ HOT_KERNELS = (
 
 @pytest.mark.parametrize("kernel", HOT_KERNELS, ids=lambda kernel: kernel.__name__)
 def test_a_hot_loop_vectorises_in_single_precision(kernel, bracket):
-    hdrnoise.merge(bracket, output="a.exr", denoise="tv" if kernel is variational._solve else "bilateral")
+    hdrnoise.denoise(hdrnoise.merge(bracket, output="a.exr"), method="bilateral")
+    row = np.ones(9, np.float32)
+    variational._dual_step(row, row, row[0], row[0], row.copy(), row.copy(), row[1:].copy())
+    variational._primal_step(*[row] * 5, row[0], row[0], row[1:].copy(), row.copy())
     # Cached code cannot be inspected, so it is compiled again with the same settings.
     fresh = numba.jit(**kernel.dispatcher.targetoptions)(kernel.__wrapped__)
     fresh.compile(signature := kernel.dispatcher.signatures[0])

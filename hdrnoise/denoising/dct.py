@@ -147,23 +147,41 @@ def _filter_strip(
                 line[at] += covered[at]
 
 
+@kernel
+def _load_strip(plane: Array, left: int, strip: Array) -> None:
+    for row in range(plane.shape[0]):
+        source, target = plane[row, left : left + _RUN], strip[row * _RUN :]
+        for at in range(source.size):
+            target[at] = source[at]
+
+
+@kernel
+def _store_strip(total: Array, weights: Array, left: int, result: Array) -> None:
+    """The last columns also belong to the next strip's blocks, so their sums move to its start."""
+    for row in range(result.shape[0]):
+        target = result[row, left : left + _RUN]
+        own, weight = total[row * _RUN : (row + 1) * _RUN], weights[row * _RUN : (row + 1) * _RUN]
+        for at in range(target.size):
+            target[at] = own[at] / weight[at] if weight[at] > ZERO else target[at]
+        for at in range(_RUN - _BLOCKS):
+            own[at], weight[at] = own[at + _BLOCKS], weight[at + _BLOCKS]
+        for at in range(_RUN - _BLOCKS, _RUN):
+            own[at], weight[at] = ZERO, ZERO
+
+
 def shrink(noisy: Array, pilot: Array | None, variance: Array, spectrum: Array, row_step: int = 1) -> Array:
     """One pass over a plane. With no `pilot`, coefficients under the noise go; with one, the gain is Wiener's.
 
     `variance` is that of the block whose corner is at each sample, and `spectrum` (8, 8) multiplies it.
     """
     height, width = noisy.shape
-    total, weights = np.zeros((2, height, width + _RUN), np.float32)
-    strips, sums = np.zeros((3, height, _RUN), np.float32), np.empty((2, height, _RUN), np.float32)
-    shares = np.ascontiguousarray(spectrum, np.float32).ravel()
+    strips, sums = np.zeros((3, height * _RUN), np.float32), np.zeros((2, height * _RUN), np.float32)
+    shares, result = np.ascontiguousarray(spectrum, np.float32).ravel(), noisy.copy()
     for left in range(0, width - SIDE + 1, _BLOCKS):
         for strip, plane in zip(strips, (noisy, pilot, variance), strict=True):
             if plane is not None:
-                part = plane[:, left : left + _RUN]
-                strip[: len(part), : part.shape[1]] = part
-        sums[:] = 0
-        flat, count = strips.reshape(3, -1), min(_BLOCKS, width - SIDE + 1 - left)
-        _filter_strip(flat[0], flat[1], pilot is not None, flat[2], shares, row_step, count, *sums.reshape(2, -1))
-        total[:, left : left + _RUN] += sums[0]
-        weights[:, left : left + _RUN] += sums[1]
-    return np.asarray(np.divide(total[:, :width], weights[:, :width], out=noisy.copy(), where=weights[:, :width] > 0))
+                _load_strip(plane, left, strip)
+        count = min(_BLOCKS, width - SIDE + 1 - left)
+        _filter_strip(strips[0], strips[1], pilot is not None, strips[2], shares, row_step, count, sums[0], sums[1])
+        _store_strip(sums[0], sums[1], left, result)
+    return result

@@ -13,7 +13,7 @@ from hdrnoise.model.arrays import Array, as_channels
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.numerics.filters import block_mean, box_mean, linear_weights, pattern_indices
-from hdrnoise.numerics.float32 import ONE, f32, smoothstep
+from hdrnoise.numerics.float32 import HALF, ONE, TWO, f32, smoothstep
 from hdrnoise.numerics.jit import kernel
 from hdrnoise.numerics.parallel import parallel_map, spans
 from hdrnoise.sensor.patches import scattered_corners, windows
@@ -30,12 +30,27 @@ _LARGEST_VALUE = f32(1e18)
 
 
 @kernel
-def _keep_outliers(noisy: Array, variance: Array, clean: Array) -> None:
+def _keep_outliers(noisy: Array, variance: Array, scale: float, clean: Array) -> None:
     for at in range(clean.size):
         removed = noisy[at] - clean[at]
         clean[at] += removed * smoothstep(
-            (abs(removed) / np.sqrt(variance[at]) - _KEPT_FROM) * (ONE / (_KEPT_FULLY - _KEPT_FROM))
+            (abs(removed) / np.sqrt(variance[at] * scale) - _KEPT_FROM) * (ONE / (_KEPT_FULLY - _KEPT_FROM))
         )
+
+
+@kernel
+def _stabilised_variance(sigma: Array, slope: Array, out: Array) -> None:
+    for at in range(out.size):
+        stable = min(max(sigma[at] * slope[at], f32(1e-3)), f32(1e3))
+        out[at] = stable * stable
+
+
+@kernel
+def _errors_in_sigmas(original: Array, result: Array, regional: Array, sigma: Array, out: Array) -> None:
+    """`sigma` becomes the regional one, where that is near it."""
+    for at in range(out.size):
+        sigma[at] = min(max(regional[at], HALF * sigma[at]), TWO * sigma[at])
+        out[at] = min(max((original[at] - result[at]) / sigma[at], -_LARGEST_ERROR), _LARGEST_ERROR)
 
 
 def _site_views(image: Array, cfa: Cfa) -> list[Array]:
@@ -71,57 +86,56 @@ class _Denoising:
 
     def _cut(self, image: Array, rows: slice, columns: slice) -> list[Array]:
         """Each site's plane of a tile with its margin, rounded up to whole blocks."""
-        for axis, span in enumerate((rows, columns)):
-            first, count = (
-                span.start - _MARGIN_PX,
-                -(-(span.stop - span.start) // _BLOCK_PX) * _BLOCK_PX + 2 * _MARGIN_PX,
-            )
-            inside = first >= 0 and first + count <= image.shape[axis]
-            chosen = (
-                slice(first, first + count)
-                if inside
-                else pattern_indices(first, count, image.shape[axis], self._cfa.period_px)
-            )
-            image = image[:, chosen] if axis else image[chosen]
+        picks = []
+        for span, length in zip((rows, columns), image.shape, strict=False):
+            count = -(-(span.stop - span.start) // _BLOCK_PX) * _BLOCK_PX + 2 * _MARGIN_PX
+            picks.append(pattern_indices(span.start - _MARGIN_PX, count, length, self._cfa.period_px).astype(np.intp))
+        # Slices come first, so that at the image's edge only the tile is copied.
+        image = image[*(slice(pick.min(), pick.max() + 1) for pick in picks)]
+        for axis, pick in enumerate(picks):
+            if np.any(np.diff(pick) != 1):
+                image = image[:, pick - pick.min()] if axis else image[pick - pick.min()]
         return [np.ascontiguousarray(plane, np.float32) for plane in _site_views(image, self._cfa)]
 
-    def tile(self, rows: slice, columns: slice) -> tuple[Array, Array]:
-        """The result, and what was removed in sigmas, both (rows, columns, C)."""
-        cfa, radiance = self._cfa, self._radiance
-        linear = self._cut(radiance.value, rows, columns)
-        stable, slopes = zip(
-            *(own.forward(plane) for own, plane in zip(self._stabilisers, linear, strict=True)), strict=True
+    def _stabilised(self, linear: list[Array], rows: slice, columns: slice) -> Tile:
+        planes, variances = np.empty((2, len(linear), *linear[0].shape), np.float32)
+        sigmas = None if self._radiance.sigma is None else self._cut(self._radiance.sigma, rows, columns)
+        for site, stabiliser in enumerate(self._stabilisers):
+            planes[site], slope = stabiliser.forward(linear[site])
+            if sigmas is None:
+                variances[site] = 1
+            else:
+                _stabilised_variance(*(plane.reshape(-1) for plane in (sigmas[site], slope, variances[site])))
+        return Tile(planes, variances, self._cfa, self._spectra)
+
+    def _in_linear_light(self, site: int, clean: Array, original: Array) -> tuple[Array, Array]:
+        """The result, and what was removed in sigmas.
+
+        The transform bends, so the mean of noise in it is not the mean in linear light. This puts that back, in units
+        of a sigma that does not itself follow the noise.
+        """
+        result, sigma = self._stabilisers[site].inverse(clean)
+        block, error = _BLOCK_PX // self._cfa.period_px, np.empty_like(result)
+        _errors_in_sigmas(
+            *(plane.reshape(-1) for plane in (original, result, _regional_mean(sigma, block), sigma, error))
         )
-        noisy = layouts.from_site_planes(stable, cfa)
-        variance = np.ones_like(noisy)
-        if radiance.sigma is not None:
-            sigmas = zip(self._cut(radiance.sigma, rows, columns), slopes, strict=True)
-            variance = layouts.from_site_planes(
-                [np.square(np.clip(sigma * slope, 1e-3, 1e3)) for sigma, slope in sigmas], cfa
-            )
-        clean = self._method(Tile(noisy, variance * np.float32(self._strength**2), cfa, self._spectra))
+        sigma *= _regional_mean(error, block)
+        result += sigma
+        return result, error
+
+    def run(self, rows: slice, columns: slice, value: Array, residual: Array | None) -> None:
+        """Fills one tile of `value`, and of `residual` with what was removed in sigmas."""
+        linear = self._cut(self._radiance.value, rows, columns)
+        tile = self._stabilised(linear, rows, columns)
+        clean = self._method(replace(tile, variances=tile.variances * np.float32(self._strength**2)))
         scale = max(self._strength, 1) ** 2 * (1 if self._spectra is None else max(self._spectra.mean(), 1))
-        _keep_outliers(noisy.reshape(-1), (variance * np.float32(scale)).reshape(-1), clean.reshape(-1))
-        results, removed = [], []
-        for own, plane, original in zip(self._stabilisers, layouts.site_planes(clean, cfa), linear, strict=True):
-            result, sigma = own.inverse(plane)
-            # The transform bends, so the mean of noise in it is not the mean in linear light. This puts that back,
-            # in units of a sigma that does not itself follow the noise.
-            block = _BLOCK_PX // cfa.period_px
-            sigma = np.clip(_regional_mean(sigma, block), sigma / 2, sigma * 2)
-            error = np.clip((original - result) / sigma, -_LARGEST_ERROR, _LARGEST_ERROR)
-            result += sigma * _regional_mean(error, block)
-            results.append(result)
-            removed.append(error)
-        inner = (slice(_MARGIN_PX, _MARGIN_PX + span.stop - span.start) for span in (rows, columns))
-        images = np.array(
-            [
-                layouts.from_site_planes(planes, cfa).reshape(len(noisy), -1, cfa.channels)
-                for planes in (results, removed)
-            ]
-        )
-        value, residual = images[:, *inner]
-        return value, residual
+        _keep_outliers(tile.planes.reshape(-1), tile.variances.reshape(-1), f32(scale), clean.reshape(-1))
+        top, left = (_MARGIN_PX // (1 if self._cfa.interleaved else side) for side in self._cfa.sites.shape)
+        for site, original in enumerate(linear):
+            for image, plane in zip((value, residual), self._in_linear_light(site, clean[site], original), strict=True):
+                if image is not None:
+                    target = _site_views(image[rows, columns], self._cfa)[site]
+                    target[:] = plane[top : top + target.shape[0], left : left + target.shape[1]]
 
 
 def _regional_mean(plane: Array, block: int) -> Array:
@@ -139,13 +153,12 @@ def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Ar
     value = np.empty_like(radiance.value, dtype=np.float32)
 
     def run(area: tuple[slice, slice]) -> None:
-        clean, removed = denoising.tile(*area)
-        if radiance.clipped is not None:
+        denoising.run(*area, value, residual)
+        if radiance.clipped is not None and radiance.clipped[area].any():
             # A lower bound is not a noisy measurement.
-            np.copyto(clean, as_channels(radiance.value[area]), where=as_channels(radiance.clipped[area]))
-        as_channels(value)[area] = clean
-        if residual is not None:
-            as_channels(residual)[area] = removed
+            np.copyto(
+                as_channels(value[area]), as_channels(radiance.value[area]), where=as_channels(radiance.clipped[area])
+            )
 
     height, width = radiance.size
     parallel_map(run, [(rows, columns) for rows in spans(height, _TILE_PX) for columns in spans(width, _TILE_PX)])

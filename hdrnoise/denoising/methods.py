@@ -1,7 +1,7 @@
-"""The denoisers. Each is given a tile whose noise has been stabilised to about 1, and returns it without the noise."""
+"""The denoisers. Each is given a tile whose noise has been stabilised to about 1, and returns its planes without it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,21 +24,24 @@ _GMRF_KNEE = 8.0
 
 @dataclass(frozen=True)
 class Tile:
-    samples: Array
-    """(H, W·C)."""
-    variance: Array
-    """(H, W·C): what is left of each sample's variance, times the square of the strength."""
+    planes: Array
+    """(sites, h, w): the samples of each site of the pattern."""
+    variances: Array
+    """(sites, h, w): what is left of each sample's variance, times the square of the strength."""
     cfa: Cfa
     spectra: Array | None = None
     """(rotated planes, 8, 8); None for white noise."""
 
     def rotated(self) -> tuple[Array, Array]:
         """The planes, and the variance that they share."""
-        planes = layouts.rotated(layouts.site_planes(self.samples, self.cfa), layouts.rotation(self.cfa))
-        return planes, layouts.site_planes(self.variance, self.cfa).mean(axis=0)
+        return layouts.rotated(self.planes, layouts.rotation(self.cfa)), self.variances.mean(axis=0)
 
     def restored(self, planes: Array) -> Array:
-        return layouts.from_site_planes(layouts.rotated(planes, layouts.rotation(self.cfa).T), self.cfa)
+        return layouts.rotated(planes, layouts.rotation(self.cfa).T)
+
+    def mosaics(self) -> tuple[Array, Array]:
+        """The samples and their variances, as they lie on the sensor."""
+        return layouts.from_site_planes(self.planes, self.cfa), layouts.from_site_planes(self.variances, self.cfa)
 
 
 Denoiser = Callable[[Tile], Array]
@@ -51,8 +54,10 @@ def denoiser(name: str) -> Callable[[Denoiser], Denoiser]:
             """The sites of a large pattern lie too far apart to be pictures, so its colours are levelled instead."""
             if tile.cfa.period_px <= 2:
                 return method(tile)
-            offsets = layouts.colour_offsets(tile.samples, tile.cfa, _WIDE_BOXES)
-            return np.asarray(method(replace(tile, samples=tile.samples - offsets, cfa=GREY)) + offsets)
+            samples, variance = tile.mosaics()
+            offsets = layouts.colour_offsets(samples, tile.cfa, _WIDE_BOXES)
+            (grey,) = method(Tile((samples - offsets)[None], variance[None], GREY))
+            return layouts.site_planes(grey + offsets, tile.cfa)
 
         DENOISERS[name] = for_any_pattern
         return method
@@ -79,10 +84,11 @@ def sliding_dct(tile: Tile) -> Array:
     if tile.cfa.is_mosaic:
         # The first pass settles the colours. Without them the mosaic is one picture, with finer blocks and all its
         # detail.
-        pilot = tile.restored(np.array(pilots))
+        pilot = layouts.from_site_planes(tile.restored(np.array(pilots)), tile.cfa)
+        samples, variance = tile.mosaics()
         offsets = layouts.colour_offsets(pilot, tile.cfa, _NARROW_BOXES)
-        grey = dct.shrink(tile.samples - offsets, pilot - offsets, _block_variance(tile.variance), white)
-        return np.asarray(grey + offsets)
+        grey = dct.shrink(samples - offsets, pilot - offsets, _block_variance(variance), white)
+        return layouts.site_planes(grey + offsets, tile.cfa)
     passes = zip(planes, pilots, spectra, strict=True)
     return tile.restored(
         np.array([dct.shrink(plane, pilot, variance, spectrum, row_step) for plane, pilot, spectrum in passes])
@@ -120,8 +126,6 @@ def gaussian_field(tile: Tile) -> Array:
 @denoiser("bilateral")
 def sigma_bilateral(tile: Tile) -> Array:
     factor = np.float32(_RANGE_SIGMAS**2 * (1 if tile.spectra is None else tile.spectra.mean()))
-    planes, variances = (layouts.site_planes(image, tile.cfa) for image in (tile.samples, tile.variance))
-    return layouts.from_site_planes(
-        np.array([bilateral(plane, variance * factor) for plane, variance in zip(planes, variances, strict=True)]),
-        tile.cfa,
+    return np.array(
+        [bilateral(plane, variance * factor) for plane, variance in zip(tile.planes, tile.variances, strict=True)]
     )
