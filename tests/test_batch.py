@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import hdrnoise
 from tests.support import pictures, scenes
@@ -26,6 +27,8 @@ CARDS = {
     "a repeated setting and no clock": ([REPEATED] * 2, {"is_dated": False}),
     "mixed sizes": ([TIMES_S, FIVE_TIMES_S, (1 / 8,), TIMES_S[:2], FROM_THE_MIDDLE], {}),
     "no pause": ([FROM_THE_MIDDLE] * 4, {"pause_s": 0}),
+    "no pause in a long run": ([FROM_THE_MIDDLE] * 30, {"pause_s": 0}),
+    "no pause in a long run in order": ([TIMES_S] * 30, {"pause_s": 0}),
     "equal exposures": ([(1 / 30,) * 4] * 3, {}),
     "a counter that wraps": ([TIMES_S] * 3, {"first_number": 9995}),
     "a counter that wraps and no clock": ([TIMES_S] * 3, {"first_number": 9995, "is_dated": False}),
@@ -118,6 +121,28 @@ def test_pictures_share_one_curve_and_can_share_one_scale():
     np.testing.assert_allclose(patches, patches[0], rtol=0.005)
     curves = [json.loads(Path(entry["output"]).with_suffix(".json").read_text())["crf"] for entry in entries]
     assert curves[0] == curves[1] == curves[2] and hdrnoise.read("out/response-curve.json").method == "auto"
+
+
+def test_linear_pictures_do_not_get_the_curve_of_the_others():
+    scene = pictures.picture_scene((96, 144))
+    frames = pictures.shoot_pictures(scene, pictures.S_CURVE, pictures.TIMES_S)
+    linear = [np.minimum(scene * time_s, 1).astype(np.float32) for time_s in pictures.TIMES_S]
+    for folder, own in (("card/a", frames), ("card/b", linear)):
+        Path(folder).mkdir(parents=True)
+        for number, frame in enumerate(own):
+            tifffile.imwrite(f"{folder}/{number}.tif", frame, photometric="rgb")
+    first, second = hdrnoise.batch("card", output="out", times=list(pictures.TIMES_S), depth="float")
+    assert "fitted_to" in json.loads(Path(first["output"]).with_suffix(".json").read_text())["crf"]
+    alone = hdrnoise.merge("card/b", times=list(pictures.TIMES_S))
+    np.testing.assert_allclose(hdrnoise.read(second["output"]).value, alone.value, rtol=1e-5)
+
+
+def test_a_preview_never_replaces_the_cameras_jpeg(cli):
+    twin = Path(shoot_card("card", [TIMES_S] * 2)[1][0]).with_suffix(".jpg")
+    twin.write_text("the camera's")
+    before = contents("card")
+    run = cli("batch", "card", "-o", "card", "--preview", "jpg")
+    assert run.status == 1 and twin.name in run.err and contents("card") == before
 
 
 def test_jobs_side_by_side_give_the_same_images():

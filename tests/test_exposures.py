@@ -157,3 +157,13 @@ def test_four_equal_exposures_halve_the_noise(camera):
     green = np.s_[0::2, 1::2]
     assert merged.value[green].std() / alone.value[green].std() == pytest.approx(0.5, abs=0.02)
     assert merged.sigma[green].mean() == pytest.approx(merged.value[green].std(), rel=0.05)
+
+
+def test_an_iso_setting_that_the_data_does_not_follow_is_corrected_as_a_gain(camera):
+    scene, settings = scenes.textured(1e3, 1e6, (256, 384)), zip(TIMES_S, (100, 100, 50), strict=True)
+    paths = [camera.save(f"{t}.dng", camera.expose(scene, t, seed=int(1 / t)), t, iso) for t, iso in settings]
+    merged = hdrnoise.merge(paths, space="mosaic")
+    assert [frame["exposure_s"] for frame in merged.record["frames"]] == list(TIMES_S)
+    assert [frame["gain_factor"] for frame in merged.record["frames"]] == pytest.approx([1, 1, 2], rel=0.002)
+    error = (merged.value - camera.electrons_per_s(scene) * camera.to_value()[0]) / merged.sigma
+    assert error.std() == pytest.approx(1, abs=0.05)

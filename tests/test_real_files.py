@@ -8,6 +8,7 @@ import hdrnoise
 from hdrnoise.formats import libraw
 from hdrnoise.formats.exif import Exif
 from hdrnoise.model.shot import Shot
+from hdrnoise.numerics.filters import erode
 from tests.support.data import DATA, needs_data, real_bracket
 from tests.support.program import run_program
 
@@ -41,6 +42,14 @@ def test_colours_agree_with_libraws_linear_rendering(folder):
     assert np.corrcoef(ours[..., 1].ravel(), theirs[..., 1].ravel())[0, 1] > 0.99
     difference = ours / ours.sum(axis=2, keepdims=True) - theirs / theirs.sum(axis=2, keepdims=True)
     assert np.median(np.abs(difference).max(axis=2)) < 0.01
+
+
+def test_a_real_noisy_plateau_is_flagged_and_neutral():
+    """This camera clips at 3817 ± 8, and declares 4095."""
+    is_blown = erode(hdrnoise.read(file_in("canon-d30-crw")).pixels > 3750, 4)
+    merged = hdrnoise.merge(file_in("canon-d30-crw"), crop="off")
+    assert is_blown.sum() > 5000 and merged.clipped[is_blown].mean() > 0.999
+    assert np.ptp(merged.value[is_blown].mean(axis=0)) < 0.02
 
 
 @pytest.mark.parametrize("folder", ["micasense-rededge-mono-tif", "nikon-d500-linear-dng"])

@@ -1,195 +1,189 @@
 """Where the sensor really clips, for each colour and frame. The declared white level is often too high.
 
-Clipping piles samples up at the top of the histogram. So does a bright, even subject, and the other frames
-tell the two apart: a clipping level stays put when the exposure changes.
+Other frames tell clipping from a bright subject: the level stays put when the exposure changes, and a shorter frame
+says what a sample should have read.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from hdrnoise.model.arrays import Array
+from hdrnoise.calibration.plateaus import Plateau, Top, histogram_top, sampled_planes
+from hdrnoise.model.arrays import Array, tile_at
 from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import per_colour
-from hdrnoise.numerics.jit import kernel
-from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.numerics.parallel import parallel_map, spans
 
-_CODES = 65536
-_MOST_SAMPLES = 3_000_000
-_BAND = 0.005
-_BANDS_IN_PLATEAU = 8
-_FEWEST_IN_PLATEAU = 12
-_SOFT_CLIP_SIGMAS = 4
 # Photon noise is never this small, so only clipping makes a plateau this narrow.
 _EXACT_SPREAD = 0.0012
+# That of 110,000 electrons: enough beside another sign.
+_NARROW_SPREAD = 0.003
+_SAME_LEVEL = 0.04
 _CLEARLY_LONGER = 1.3
+# As shares of the height of the clipping level.
+_BRIGHTEST, _DEEPEST_LEAK, _LEAK_BAND, _LEAK_MARGIN = 0.03, 0.15, 0.01, 0.01
+_ROWS_A_TASK = 64
 
 
-@kernel
-def _count_codes(plane: Array, histogram: Array) -> None:
-    for row in range(plane.shape[0]):
-        for code in plane[row]:
-            histogram[code] += 1
+def _shorter(bracket: Bracket, frame: Frame) -> Frame | None:
+    """The nearest frame that is clearly less exposed."""
+    return next((other for other in bracket.frames[::-1] if other.exposure * _CLEARLY_LONGER < frame.exposure), None)
 
 
-@dataclass(frozen=True)
-class _Plateau:
-    centre_dn: float
-    spread_dn: float
-    is_approached: bool
-    """Values lead up to it, as on a gradient that runs into the limit."""
-
-    @property
-    def start_dn(self) -> float:
-        return self.centre_dn - _SOFT_CLIP_SIGMAS * self.spread_dn
-
-
-@dataclass(frozen=True)
-class _Top:
-    """The top of one colour's histogram."""
-
-    highest_dn: float
-    plateau: _Plateau | None
-    is_noisy: bool
-
-
-def _sampled_planes(frame: Frame, colour: int) -> list[Array]:
-    step = -(-frame.samples.size // _MOST_SAMPLES)
-    return [plane[::step] for site_colour, plane in frame.cfa.planes(frame.samples) if site_colour == colour]
-
-
-def _find_plateau(histogram: Array, black: float) -> _Plateau | None:
-    """In codes. The largest pile that has next to nothing above it, hot pixels aside."""
-    running = np.concatenate([[0], np.cumsum(histogram)])
-    highest = int(np.flatnonzero(histogram)[-1])
-    if highest - black < 30:
-        return None
-    edges = np.clip(np.ceil(black + (highest + 0.5 - black) * (1 - _BAND) ** np.arange(320)), 0, _CODES).astype(int)
-    counts = running[edges[:-1]] - running[edges[1:]]
-    reach = _BANDS_IN_PLATEAU
-    for band in np.argsort(-counts[: -3 * reach], kind="stable")[:40]:
-        if counts[band] < _FEWEST_IN_PLATEAU:
-            break
-        below = counts[band + reach : band + 3 * reach].mean()
-        strays = counts[: max(band - reach, 0)].sum()
-        codes_in_band = max(1.0, 1 / (_BAND * (edges[band] - black)))
-        if counts[band] < 3 * codes_in_band * below + 6 or strays > min(0.2 * counts[band], 1e-3 * running[-1] + 20):
-            continue
-        peak = edges[band + 1] + int(np.argmax(histogram[edges[band + 1] : edges[band]]))
-        beside = histogram[max(peak - 3, 0) : peak + 4].sum() - histogram[peak]
-        is_approached = bool(counts[band + 1 : band + reach].sum() > 0 and below > 0)
-        if (
-            histogram[peak] > 2 * beside
-            and histogram[peak] > 0.5 * counts[max(band - 1, 0) : band + 2].sum() - 2 * below
-        ):
-            return _Plateau(peak, 0.0, is_approached)
-        first, last = edges[band + reach], edges[max(band - reach, 0)]
-        codes = np.arange(first, last)
-        pile = np.maximum(histogram[first:last] - below / (edges[band] - edges[band + 1]) * (codes < peak), 0)
-        low, centre, high = codes[np.searchsorted(np.cumsum(pile), np.array([0.16, 0.5, 0.84]) * pile.sum())]
-        return _Plateau(
-            float(centre), float(max(high - centre, min(centre - low, 2 * (high - centre) + 1))), is_approached
-        )
-    return None
-
-
-def _top(frame: Frame, colour: int) -> _Top:
-    planes = _sampled_planes(frame, colour)
-    every_row = [
-        plane for site_colour, plane in frame.cfa.planes(frame.samples) if site_colour == colour and plane.size
-    ]
-    if not every_row:
-        return _Top(0.0, None, False)
-    codes_per_dn = 1.0
-    if frame.pixels.dtype.kind == "f":
-        planes = [np.nan_to_num(plane, posinf=0, neginf=0) for plane in planes]
-        codes_per_dn = (_CODES - 1) / max(max(float(plane.max(initial=0)) for plane in planes), 1e-30)
-        planes = [(np.maximum(plane, 0) * codes_per_dn + 0.5).astype(np.uint16) for plane in planes]
-    histogram = np.zeros(_CODES, np.int64)
-    for plane in planes:
-        _count_codes(np.ascontiguousarray(plane, dtype=np.uint16), histogram)
-    plateau = _find_plateau(histogram, frame.colour_black_dn[colour] * codes_per_dn)
-    if plateau is not None and codes_per_dn != 1:
-        plateau = _Plateau(
-            (plateau.centre_dn - 0.5) / codes_per_dn, plateau.spread_dn / codes_per_dn, plateau.is_approached
-        )
-    bends = np.diff(planes[0][:: max(len(planes[0]) // 64, 1)].astype(np.int32), n=2, axis=1)
-    is_noisy = np.count_nonzero(np.abs(bends) > 2) > 0.2 * max(float(np.count_nonzero(bends)), 0.25 * bends.size)
-    return _Top(float(np.flatnonzero(histogram)[-1]) / codes_per_dn, plateau, bool(is_noisy))
-
-
-def _excess_in_shorter(frame: Frame, shorter: Frame, colour: int, plateau: _Plateau) -> float:
+def _excess_in_shorter(frame: Frame, shorter: Frame, colour: int, plateau: Plateau) -> float:
     """What `shorter` says the plateau's samples should have read, over what they did read."""
-    pairs = zip(_sampled_planes(frame, colour), _sampled_planes(shorter, colour), strict=True)
+    pairs = zip(sampled_planes(frame, colour), sampled_planes(shorter, colour), strict=True)
     seen = np.concatenate([other[own >= plateau.start_dn][:50_000] for own, other in pairs])
     expected_dn = (np.nanmedian(seen) - shorter.colour_black_dn[colour]) * frame.exposure / shorter.exposure
     return float(expected_dn / (plateau.centre_dn - frame.colour_black_dn[colour]))
 
 
-def _is_clipping(bracket: Bracket, tops: list[_Top], index: int, colour: int, plateau: _Plateau) -> bool:
-    frame = bracket.frames[index]
-    black_dn = frame.colour_black_dn[colour]
-    height_dn = plateau.centre_dn - black_dn
+def _is_high(frame: Frame, colour: int, level_dn: float) -> bool:
+    """Sensors clip in the upper half of the declared range, or at the top of fewer bits than were declared."""
+    height_dn, range_dn = level_dn - frame.colour_black_dn[colour], frame.range_dn[colour]
+    fills_its_bits = height_dn > 30 and 2 ** np.ceil(np.log2(max(level_dn, 0) + 1)) < 1.01 * level_dn + 2
+    return bool(height_dn > 0.5 * range_dn or fills_its_bits)
+
+
+def _is_clipping(bracket: Bracket, tops: list[list[Top]], index: int, colour: int, plateau: Plateau) -> bool:
+    frame, shorter = bracket.frames[index], _shorter(bracket, bracket.frames[index])
+    height_dn = plateau.centre_dn - frame.colour_black_dn[colour]
+
+    def reaches_it(top: Top, tolerance: float) -> bool:
+        reached_dn = top.plateau.centre_dn if top.plateau else top.highest_dn
+        return bool(abs(reached_dn - plateau.centre_dn) < tolerance * height_dn)
+
     longer = [
-        top
-        for other, top in zip(bracket.frames, tops, strict=True)
-        if other.amplification == frame.amplification and other.exposure > _CLEARLY_LONGER * frame.exposure
+        (other.amplification == frame.amplification, own[colour])
+        for other, own in zip(bracket.frames, tops, strict=True)
+        if other.exposure > _CLEARLY_LONGER * frame.exposure
     ]
-    if longer:
-        reached_dn = longer[-1].plateau.centre_dn if longer[-1].plateau else longer[-1].highest_dn
-        return bool(abs(reached_dn - plateau.centre_dn) < 0.04 * height_dn)
-    is_exact = plateau.spread_dn < _EXACT_SPREAD * height_dn
-    shorter = [other for other in bracket.frames if other.exposure * _CLEARLY_LONGER < frame.exposure]
-    if shorter and _excess_in_shorter(frame, shorter[-1], colour, plateau) > 1.2:
+    if at_same_iso := [top for is_same_iso, top in longer if is_same_iso]:
+        return reaches_it(at_same_iso[-1], _SAME_LEVEL)
+    if shorter is not None and _excess_in_shorter(frame, shorter, colour, plateau) > 1.2:
         return True
-    fills_its_bits = 2 ** np.ceil(np.log2(plateau.centre_dn + 1)) < 1.01 * plateau.centre_dn + 2
-    is_high = height_dn > 0.5 * frame.range_dn[colour] or fills_its_bits
-    return bool(is_exact and is_high and (tops[index].is_noisy or (plateau.is_approached and bool(shorter))))
+    if any(top.plateau and reaches_it(top, 2 * _NARROW_SPREAD) for _, top in longer):
+        return True
+    is_in_all_colours = len(tops[index]) > 1 and all(top.plateau and reaches_it(top, 0.01) for top in tops[index])
+    widest = _NARROW_SPREAD if plateau.is_approached or is_in_all_colours else _EXACT_SPREAD
+    shows_noise = tops[index][colour].is_noisy or (plateau.is_approached and shorter is not None)
+    return bool(plateau.spread_dn < widest * height_dn and shows_noise and _is_high(frame, colour, plateau.centre_dn))
 
 
-def _shared_maximum(frames: list[Frame]) -> Array:
-    """A few clipped pixels make no pile, but give two different exposures the same maximum."""
-
-    def maxima(frame: Frame) -> Array:
-        down, across = frame.cfa.sites.shape
-        highest = np.zeros(frame.cfa.count)
-        for row in range(min(down, frame.size[0])):
-            columns = np.fmax.reduce(frame.samples[row::down], axis=0)
-            for column in range(min(across, len(columns))):
-                colour = frame.cfa.pattern[row][column]
-                highest[colour] = np.fmax(highest[colour], np.fmax.reduce(columns[column::across]))
-        return highest
-
-    longest = frames[-1]
-    shorter = [frame for frame in frames if frame.exposure * _CLEARLY_LONGER < longest.exposure]
-    if not shorter:
-        return np.full(longest.cfa.count, np.inf)
-    first, second = parallel_map(maxima, (shorter[-1], longest))
-    height_dn = second - longest.colour_black_dn
-    same = np.isfinite(second) & (height_dn > 0.2 * longest.range_dn)
-    same[same] = np.abs(first[same] - second[same]) <= 0.002 * height_dn[same]
-    return np.where(same, np.minimum(first, second), np.inf)
+def _maxima(frame: Frame) -> Array:
+    down, across = frame.cfa.sites.shape
+    highest = np.zeros(frame.cfa.count)
+    for row in range(min(down, frame.size[0])):
+        columns = np.fmax.reduce(frame.samples[row::down], axis=0)
+        for column in range(min(across, len(columns))):
+            colour = frame.cfa.pattern[row][column]
+            highest[colour] = np.fmax(highest[colour], np.fmax.reduce(columns[column::across]))
+    return highest
 
 
-def find_clipping(bracket: Bracket) -> Bracket:
+def _pairs(frame: Frame, shorter: Frame, low_dn: float, high_dn: float, least_dn: float) -> tuple[Array, Array, Array]:
+    """Of every sample from `low_dn` to below `high_dn` that `shorter` expects above `least_dn`: its colour, its
+    signal, and the signal expected. Every row is read, since a light may be one pixel."""
+    ratio = frame.exposure / shorter.exposure
+    bounds = np.array([low_dn, high_dn, (least_dn - frame.black_dn.mean()) / ratio + shorter.black_dn.mean()])
+    # Whole numbers keep the comparisons in the frames' own type.
+    is_integer = frame.pixels.dtype.kind == shorter.pixels.dtype.kind == "u"
+    low, high, least = (np.ceil(np.clip(bounds, 0, 1e9)).astype(int) if is_integer else bounds).tolist()
+
+    def places(rows: slice) -> Array:
+        own = frame.samples[rows]
+        chosen = (own >= low) & (own < high) & (shorter.samples[rows] >= least)
+        return np.asarray(np.flatnonzero(chosen) + rows.start * own.shape[1])
+
+    found = np.concatenate(parallel_map(places, spans(frame.size[0], _ROWS_A_TASK)))
+    rows, columns = np.divmod(found[:: len(found) // 500_000 | 1], frame.samples.shape[1])
+    colour = tile_at(frame.cfa.sites, rows, columns)
+    own_dn, other_dn = (side.samples[rows, columns] - side.colour_black_dn[colour] for side in (frame, shorter))
+    return colour, own_dn, other_dn * ratio
+
+
+def _usual_excess(frame: Frame, shorter: Frame, colour: int, below_dn: float) -> float:
+    """What `shorter` expects over what was read, below the highlights. A wrong time or a tone curve raises it."""
+    own, other = (sampled_planes(side, colour)[0][::4] - side.colour_black_dn[colour] for side in (frame, shorter))
+    sound = (own < below_dn) & np.isfinite(own) & np.isfinite(other)
+    own_dn, expected_dn = own[sound].sum(), other[sound].sum() * frame.exposure / shorter.exposure
+    return max(float(expected_dn / own_dn), 1) if own_dn > 0 else 1
+
+
+def _level_of_few(frame: Frame, shorter: Frame | None, is_wanted: Array, others_dn: Array) -> Array:
+    """A few clipped samples make no pile. They are the brightest, and either lie at a level of `others_dn`
+    (frames, colours), or are expected brighter still by `shorter`."""
+    levels, black_dn = np.full(frame.cfa.count, np.inf), frame.colour_black_dn
+    highest_dn = _maxima(frame)
+    height_dn = highest_dn - black_dn
+    for colour in np.flatnonzero(is_wanted & (highest_dn < frame.clip_dn)).tolist():
+        is_same = np.abs(others_dn[:, colour] - highest_dn[colour]) < _NARROW_SPREAD * height_dn[colour]
+        if is_same.any():
+            levels[colour] = min(others_dn[is_same, colour].min(), highest_dn[colour])
+        if is_same.any() or shorter is None or not _is_high(frame, colour, highest_dn[colour]):
+            continue
+        low_dn = highest_dn[colour] - _BRIGHTEST * height_dn[colour]
+        colours, own_dn, expected_dn = _pairs(frame, shorter, low_dn, np.inf, -np.inf)
+        own_dn, expected_dn = own_dn[colours == colour], expected_dn[colours == colour]
+        excess = _CLEARLY_LONGER * _usual_excess(frame, shorter, colour, 0.8 * height_dn[colour])
+        is_overdue = expected_dn > excess * own_dn
+        if is_overdue.any() and is_overdue[own_dn >= (least_dn := own_dn[is_overdue].min())].mean() >= 0.5:
+            levels[colour] = least_dn + black_dn[colour]
+    return levels
+
+
+def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
+    """Columns, greens and lossy codes may stop short of the level. Each such sample would be a dark speck.
+
+    Movement also makes samples that should have clipped, but at every level, which shows how many to expect.
+    """
+    levels, black_dn = levels.copy(), frame.colour_black_dn
+    if not (known := np.flatnonzero(np.isfinite(levels))).size:
+        return levels
+    height_dn = levels - black_dn
+    lowest_dn, least_dn = black_dn + height_dn * (1 - 3 * _DEEPEST_LEAK), black_dn + height_dn * _CLEARLY_LONGER
+    colours, own_dn, expected_dn = _pairs(
+        frame, shorter, lowest_dn[known].min(), levels[known].max(), least_dn[known].min()
+    )
+    bands = round(_DEEPEST_LEAK / _LEAK_BAND)
+    for colour in known:
+        depth = (
+            1 - own_dn[(colours == colour) & (expected_dn > _CLEARLY_LONGER * height_dn[colour])] / height_dn[colour]
+        )
+        depth = depth[depth > 1e-6]
+        counts = np.bincount((depth / _LEAK_BAND).astype(int), minlength=3 * bands)
+        if (leaking := np.flatnonzero(counts[:bands] > 4 * counts[bands : 3 * bands].max() + 1)).size:
+            deepest = depth[depth < (leaking[-1] + 1) * _LEAK_BAND].max()
+            levels[colour] -= (deepest + _LEAK_MARGIN) * height_dn[colour]
+    return levels
+
+
+def find_clipping(bracket: Bracket, is_linear: bool = True) -> Bracket:
     """The bracket with each frame's `clip_dn` lowered to what its pixels show."""
     colours = range(bracket.cfa.count)
-    tops = parallel_map(lambda frame: [_top(frame, colour) for colour in colours], bracket.frames)
+    tops = parallel_map(lambda frame: [histogram_top(frame, colour) for colour in colours], bracket.frames)
     found = np.full((len(bracket), len(colours)), np.inf)
-    for colour in colours:
-        of_colour = [frame_tops[colour] for frame_tops in tops]
-        for index, top in enumerate(of_colour):
-            if top.plateau is not None and _is_clipping(bracket, of_colour, index, colour, top.plateau):
-                found[index, colour] = top.plateau.start_dn
+    for index, colour in np.ndindex(found.shape):
+        if (plateau := tops[index][colour].plateau) and _is_clipping(bracket, tops, index, colour, plateau):
+            found[index, colour] = plateau.start_dn
+    at_iso: dict[float, list[int]] = {}
+    for index, frame in reversed(list(enumerate(bracket.frames))):
+        at_iso.setdefault(frame.amplification, []).append(index)
     # A frame with too few clipped pixels of its own takes the level of those at the same ISO.
-    for amplification in {frame.amplification for frame in bracket.frames}:
-        group = [index for index, frame in enumerate(bracket.frames) if frame.amplification == amplification]
-        shared = found[group].min(axis=0)
-        if np.isinf(shared).any():
-            shared = np.where(np.isinf(shared), _shared_maximum([bracket.frames[index] for index in group]), shared)
+    for group in at_iso.values():
+        longest, shared = bracket.frames[group[0]], found[group].min(axis=0)
+        if len(bracket) > 1 and np.isinf(shared).any():
+            shared = np.minimum(shared, _level_of_few(longest, _shorter(bracket, longest), np.isinf(shared), found))
         found[group] = np.where(np.isinf(found[group]), shared, found[group])
+    found = np.minimum(found, [frame.clip_dn for frame in bracket.frames])
+    levels = found.copy()
+    for group in at_iso.values():
+        longest, own = bracket.frames[group[0]], found[group[0]]
+        if is_linear and (shorter := _shorter(bracket, longest)) is not None:
+            lowered = _below_leaks(longest, shorter, own)
+            is_alike = np.isclose(found, own, rtol=_SAME_LEVEL) & (lowered < own)
+            levels = np.where(is_alike, np.minimum(levels, lowered), levels)
     return bracket.with_frames(
-        replace(frame, clip_dn=per_colour(np.minimum(frame.clip_dn, levels)))
-        for frame, levels in zip(bracket.frames, found, strict=True)
+        replace(frame, clip_dn=per_colour(own)) for frame, own in zip(bracket.frames, levels, strict=True)
     )

@@ -60,13 +60,13 @@ def _chosen_patches(bracket: Bracket, samples_per_frame: int) -> Patches:
     show the read noise.
     """
     patches, cfa = Patches.of(bracket, 2 * samples_per_frame), bracket.cfa
-    if (count := len(patches.corners)) < 128:
+    blocks = 2 if cfa.period_px in (3, 6) else 3
+    if (count := len(patches.corners)) < 128 or patches.signal_dn.shape[2] % blocks:
         return patches
     exposure = bracket.relative_exposures
     weights = np.array([frame.light for frame in bracket.frames]) * np.sqrt(exposure)
     radiance = _mean(patches, exposure, (weights / weights.max()).astype(np.float32)[:, None, None, None])
     # Judged on means of blocks, since judging each sample would favour the patches with the least noise.
-    blocks = 2 if cfa.period_px in (3, 6) else 3
     coarse = radiance.reshape(count, blocks, len(radiance[0]) // blocks, -1).sum(axis=2)
     coarse = coarse.reshape(count, blocks * blocks, -1).sum(axis=2)
     groups = np.argsort(coarse.sum(axis=1), kind="stable")[count % 16 :].reshape(-1, 16)

@@ -128,6 +128,7 @@ class FrameSet:
         if not unlit.frames:
             if np.any(setting.standard_errors.get("read_noise_dn", np.inf) > 0.15 * np.array(setting.read_noise_dn)):
                 missing.append("read_noise_dn")
+                notes.append("the stored read noise is only where the flats' line meets zero, and may be far off")
             return setting
         variance_dn2, freedom, time_s = self._unlit_variance(unlit)
         if "gain_dn_per_e" not in missing:
@@ -207,6 +208,8 @@ class FrameSet:
         unlit_dn = self._offset_dn(setting)
         if self.dark.frames and self.dark.time_s > 0:
             setting = replace(setting, dark_current_e_per_s=max(float(np.mean(rise / setting.gain)), 0.0))
+            if "gain_dn_per_e" in missing:
+                notes.append("with no gain, the dark current and its map are in DN/s; add flats to get e⁻/s")
             current, pattern = self._dark_map(setting, unlit_dn)
             hot = (
                 pattern.is_defect

@@ -45,6 +45,7 @@ class _Canvas:
         chosen = {"auto": rendering.crop, "camera": rendering.crop or rendering.camera_crop, "off": None}[crop]
         self._top, self._left, self._height, self._width = chosen or (0, 0, *radiance.size)
         self._orientation = rendering.orientation
+        self.keeps_geometry = chosen is None and self._orientation == 1
 
     def planes(self, count: int, dtype: type) -> Array:
         return np.zeros((count, *(self._height, self._width)[:: -1 if self._orientation > 4 else 1]), dtype)
@@ -117,7 +118,9 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         ),
         other_channels={name: _upright(canvas, plane) for name, plane in radiance.other_channels.items()},
         other_attributes={
-            name: value for name, value in radiance.other_attributes.items() if not name.endswith("Window")
+            name: value
+            for name, value in radiance.other_attributes.items()
+            if canvas.keeps_geometry or not name.endswith("Window")
         },
     )
 

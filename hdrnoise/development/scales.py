@@ -48,6 +48,7 @@ def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
     units = replace(
         units,
         scale=scale,
+        reference_white=float(units.reference_white * green),
         to_dn_per_s=None if units.to_dn_per_s is None else units.to_dn_per_s / factors,
         white_luminance_cd_m2=units.white_luminance_cd_m2 and float(units.white_luminance_cd_m2 / green),
     )

@@ -1,6 +1,7 @@
 """Reading DNG. Levels and geometry come from the tags, because LibRaw rounds or moves them."""
 
 import contextlib
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from hdrnoise.model.rendering import Rendering
 
 PLANE_COLOURS = "RGBCMYE"
 _LOSSLESS_JPEG = 7
+REFERENCE_WHITE_KEY = "hdrnoise reference white: "
 _MAPPED_WHITE_DN = 65535.0
 # EXIF LightSource values, from nearest to daylight to furthest.
 _ILLUMINANT_PREFERENCE = (21, 1, 9, 4, 20, 22, 10, 23, 19, 18, 11)
@@ -144,6 +146,14 @@ def _with_curves_applied(frame: Frame, opcodes: Opcodes) -> Frame:
     )
 
 
+def _own_white(tags: Tags) -> float:
+    """Our DNGs are scaled to fit under the white level. The exposure tags go with this share of it."""
+    if not str(tags.raw("Software", "")).startswith("hdrnoise"):
+        return 1.0
+    _, key, stated = str(tags.raw("ImageDescription", "")).partition(REFERENCE_WHITE_KEY)
+    return float((float(stated) if key else 1) / 2 ** tags.numbers("BaselineExposure", 0)[0])
+
+
 def read_dng(path: Path, tiff: Any) -> Frame:
     pages = all_pages(tiff)
     raw_kinds = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
@@ -166,11 +176,16 @@ def read_dng(path: Path, tiff: Any) -> Frame:
     whites = np.resize(
         tags.numbers("WhiteLevel", 1 if page.dtype.kind == "f" else 2**page.bitspersample - 1), cfa.count
     )
+    if cfa.interleaved and np.ptp(whites) > 0:
+        # Each plane reaches 1 at its own white level.
+        black_dn = repeat_tile(black_dn, len(black_dn), math.lcm(black_dn.shape[1], cfa.count))
+        plane_black_dn = black_dn.reshape(-1, cfa.count).mean(axis=0)
+        gains = ((whites.max() - plane_black_dn) / np.maximum(whites - plane_black_dn, 1e-9)).astype(np.float32)
+        pixels = np.where(pixels < whites, (pixels - plane_black_dn) * gains + plane_black_dn, np.float32(whites.max()))
+        whites[:] = whites.max()
     linear_share = tags.numbers("LinearResponseLimit", 1)[0]
     clip_dn = whites - (1 - linear_share) * (whites - black_dn.mean()) if 0.5 <= linear_share < 1 else whites
-    # Our own DNGs are scaled down to fit under the white level; undoing that restores the merge's scale.
-    ours = str(tags.raw("Software", "")).startswith("hdrnoise")
-    white_dn = float(whites.max() / (2 ** tags.numbers("BaselineExposure", 0)[0] if ours else 1))
+    white_dn = float(whites.max()) * _own_white(tags)
     notes = [f"the DNG's {name} opcode is not applied" for name in dict.fromkeys(opcodes.skipped)]
     if abs(np.ptp(tags.numbers("DefaultScale", 1, 1))) > 0.01:
         notes.append("the sensor's pixels are not square, and are not resampled")

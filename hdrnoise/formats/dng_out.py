@@ -12,7 +12,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from hdrnoise.formats.dng_in import PLANE_COLOURS
+from hdrnoise.formats.dng_in import PLANE_COLOURS, REFERENCE_WHITE_KEY
 from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW, all_pages
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.colour import SRGB
@@ -195,6 +195,7 @@ def write_radiance_dng(stream: BinaryIO, radiance: Radiance, preview: Array) -> 
             subifds=1,
             metadata=None,
             software=f"hdrnoise {__version__}",
+            description=f"{REFERENCE_WHITE_KEY}{white!r}" if (white := radiance.units.reference_white) != 1 else None,
             extratags=_camera_tags(radiance, exposure_ev),
         )
         tiff.write(

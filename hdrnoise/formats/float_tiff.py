@@ -1,5 +1,6 @@
 """Radiance as a TIFF of 32-bit floats."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,6 +9,7 @@ import numpy as np
 import tifffile
 
 from hdrnoise.formats.frames import read_frame
+from hdrnoise.formats.tiff_tags import page_pixels
 from hdrnoise.model.colour import XYZ, Primaries
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.radiance import Radiance
@@ -28,11 +30,13 @@ def _linear_profile(primaries: Primaries) -> bytes:
 
 
 def write_float_tiff(stream: BinaryIO, radiance: Radiance) -> None:
-    primaries = radiance.primaries
+    primaries, alpha = radiance.primaries, radiance.other_channels.get("A")
+    pixels = radiance.value if alpha is None else np.dstack([radiance.value, alpha])
     tifffile.imwrite(
         stream,
-        np.ascontiguousarray(radiance.value, dtype=np.float32),
+        np.ascontiguousarray(pixels, dtype=np.float32),
         photometric="rgb" if radiance.value.ndim == 3 else "minisblack",
+        extrasamples=None if alpha is None else ["unassalpha" if radiance.has_straight_alpha else "assocalpha"],
         compression="adobe_deflate",
         compressionargs={"level": 1},
         predictor=3,
@@ -51,4 +55,10 @@ def read_float_tiff(path: Path) -> Radiance:
     if matrix is not None:
         red, green, blue = ((float(x / (x + y + z)), float(y / (x + y + z))) for x, y, z in np.linalg.inv(matrix).T)
         primaries = Primaries(red, green, blue)
-    return Radiance(frame.pixels, frame.cfa, space="unknown", primaries=primaries, shot=frame.shot)
+    image = Radiance(frame.pixels, frame.cfa, space="unknown", primaries=primaries, shot=frame.shot)
+    with tifffile.TiffFile(path) as tiff:
+        if (page := tiff.pages.first).samplesperpixel == frame.cfa.count:
+            return image
+        alpha = page_pixels(page)[..., frame.cfa.count].astype(np.float32)
+        is_straight = page.extrasamples[:1] == (tifffile.EXTRASAMPLE.UNASSALPHA,)
+    return replace(image, other_channels={"A": alpha}, has_straight_alpha=is_straight)

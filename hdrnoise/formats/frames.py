@@ -60,7 +60,10 @@ def _decode(path: Path) -> Frame:
             with decoding(path, kind):
                 return reader(path)
     if hdr_format(path):
-        raise InputError(f"{path}: this is an HDR image already, not a frame of a bracket. Leave it out.")
+        raise InputError(
+            f"{path}: this is an HDR image already, not a frame of a bracket. Leave it out, or convert it to a "
+            "float TIFF if it is one exposure."
+        )
     if start.startswith(_TIFF_MARKS) and start[8:10] != b"CR":
         return _read_tiff_family(path)
     return _read_with_libraw(path)

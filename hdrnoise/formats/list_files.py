@@ -19,12 +19,14 @@ _TIME_WORDS = r"(?:exposure|exp|shutter)?(?:time|speed)?|t|seconds"
 _HEADINGS = {
     "file": r"(?:source|image)?(?:file)?(?:name|path)?|frame|photo",
     "reciprocal": rf"(?:1/|inv|inverse|reciprocal)(?:{_TIME_WORDS})s?",
-    "time": rf"(?:{_TIME_WORDS})(?:in)?(?P<unit>ms|us|µs|μs|ns|s|sec|seconds)?",
+    "time": rf"(?:{_TIME_WORDS})(?:in)?(?P<unit>(?:m|milli|u|µ|μ|micro|n|nano)?(?:s|secs?|seconds))?",
     "f_number": r"f/?(?:number|stop|num)?|aperture|n",
     "iso": r"iso(?:speed)?(?:ratings)?",
     "gain_db": r"gaindb",
     "filters": r"nd(?:filters?)?",
 }
+_SHORT_UNITS = {"m": "ms", "milli": "ms", "u": "us", "µ": "us", "μ": "us", "micro": "us", "n": "ns", "nano": "ns"}
+_LOGARITHMIC = re.compile(r"value|apex|stops|(?<![a-z])(?:ev|tv)(?![a-z])", re.IGNORECASE)
 _SETTING_COLUMNS = {"time", "reciprocal", "iso", "f_number"}
 
 
@@ -70,6 +72,10 @@ def _delimiter(row: str) -> str | None:
     return next((mark for mark in "\t;|," if mark in row), None)
 
 
+def _names_exposure(heading: str) -> bool:
+    return re.search("exp|shutter", heading, re.IGNORECASE) is not None
+
+
 def _columns(headings: list[str]) -> dict[str, tuple[int, str]]:
     """Each known column's position and unit."""
     columns: dict[str, tuple[int, str]] = {}
@@ -77,7 +83,12 @@ def _columns(headings: list[str]) -> dict[str, tuple[int, str]]:
         word = re.sub(r"[^\w/]|_", "", heading.lower())
         for kind, pattern in _HEADINGS.items():
             if word and (match := re.fullmatch(pattern, word)):
-                columns.setdefault(kind, (position, match.groupdict().get("unit") or ""))
+                # Beside "shutter", a plain "time" is that of the clock.
+                if kind not in columns or (
+                    kind == "time" and _names_exposure(heading) > _names_exposure(headings[columns[kind][0]])
+                ):
+                    unit = match.groupdict().get("unit") or ""
+                    columns[kind] = (position, _SHORT_UNITS.get(re.sub("s(ecs?|econds)?$", "", unit), ""))
                 break
     return columns
 
@@ -95,6 +106,15 @@ def _header(lines: list[str], delimiter: str | None, width: int) -> dict[str, tu
         elif "time" in best and (units := set(re.findall(r"\w+", text.lower())) & TIME_UNITS_S.keys()):
             best["time"] = (best["time"][0], units.pop())
     return best
+
+
+def _unknown_heading(lines: list[str], delimiter: str | None, name_at: int, position: int) -> str:
+    """The heading at `position`, in a line that heads the files' column too."""
+    for line in lines:
+        headings = _cells(line.lstrip("#%/ "), delimiter)
+        if position < len(headings) and _columns(headings).get("file", (-1,))[0] == name_at:
+            return headings[position][:60]
+    return ""
 
 
 def _locate(name: str, list_path: Path, number: int, notes: list[str]) -> Path:
@@ -153,10 +173,11 @@ def read_list(path: Path) -> FrameList:
     for number, line in lines:
         if number > rows[0][0] and (number, line) not in rows and re.match(r"[^#].*[0-9]", line):
             raise InputError(f"{path}, line {number}: this names no image file. Correct the line, or start it with #.")
-    delimiter = _delimiter(rows[0][1])
+    delimiter, above = _delimiter(rows[0][1]), [line for number, line in lines if number < rows[0][0]]
+    notes: list[str] = []
     try:
         table = [(number, _cells(line, delimiter)) for number, line in rows]
-        columns = _header([line for number, line in lines if number < rows[0][0]], delimiter, len(table[0][1]))
+        columns = _header(above, delimiter, len(table[0][1]))
     except csv.Error as error:
         raise InputError(f"{path}: this is not a table ({error}). Write one frame a line.") from None
     is_hdrgen, bare = path.suffix.lower() == ".hdrgen", False
@@ -174,7 +195,12 @@ def read_list(path: Path) -> FrameList:
         if len(others) > 1 and not is_hdrgen and not (len(others) == 4 and delimiter is None):
             raise InputError(f"{path}: the columns have no header. Add one such as: file, exposure_s, iso, f_number.")
         columns = {kind: (at, "") for kind, at in zip(kinds, others, strict=False)}
-    notes: list[str] = []
+        if bare and (heading := _unknown_heading(above, delimiter, name_at, others[0])):
+            if _LOGARITHMIC.search(heading):
+                raise InputError(f"{path}: '{heading}' is in stops. Write the times in seconds, under exposure_s.")
+            notes.append(
+                f"{path}: the heading '{heading}' is not known, and its column is taken as seconds or 1/seconds"
+            )
     frames = []
     for number, cells in table:
         try:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
+from hdrnoise.formats.records import record_naming
 from hdrnoise.model.errors import InputError
 
 RAW_SUFFIXES = frozenset(
@@ -46,14 +47,18 @@ def exists(path: Path) -> bool:
         return False
 
 
+def no_frames_in(folder: Path) -> InputError:
+    return InputError(f"{folder}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does.")
+
+
 def expand(path: Path) -> list[Path]:
     """The frames in a folder, the matches of a glob, or the file itself."""
     if exists(path) and path.is_dir():
-        found = without_twin_pictures(files_in(path))
+        # An earlier merge or preview is not a frame, unless the folder holds nothing else.
+        found = files_in(path)
+        found = without_twin_pictures([file for file in found if not record_naming(file)] or found)
         if not found:
-            raise InputError(
-                f"{path}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does."
-            )
+            raise no_frames_in(path)
         return found
     if exists(path) or not re.search(r"[*?[]", str(path)):
         return [path]

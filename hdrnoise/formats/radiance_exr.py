@@ -1,6 +1,7 @@
 """How a Radiance is laid out in an EXR's channels and attributes."""
 
 import json
+from collections.abc import Set
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,7 +10,7 @@ import numpy as np
 
 from hdrnoise.formats.access import decoding
 from hdrnoise.formats.exr import read_exr, write_exr
-from hdrnoise.formats.json_file import FORMAT_VERSION, check_version, plain
+from hdrnoise.formats.json_file import FORMAT_VERSION, Document, check_version, plain
 from hdrnoise.model.arrays import Array, as_channels
 from hdrnoise.model.cfa import COLOUR_NAMES, GREY, RGB, Cfa
 from hdrnoise.model.colour import D65, XYZ, Primaries
@@ -41,17 +42,24 @@ def _channel_names(cfa: Cfa) -> list[str]:
     return list(cfa.colours) if cfa.colours == "RGB" else [COLOUR_NAMES[colour] for colour in cfa.colours]
 
 
+def own_description(radiance: Radiance) -> Document:
+    """What `denoise` and `plan-exposures` need to know besides the pixels."""
+    description: Document = plain(
+        {
+            "version": FORMAT_VERSION,
+            "space": radiance.space,
+            **{name: asdict(getattr(radiance, name)) for name in ("cfa", "rendering", "units")},
+            "primaries": radiance.primaries and radiance.primaries.flat,
+            "shot": asdict(replace(radiance.shot, sources={})),
+        }
+    )
+    return description
+
+
 def _attributes(radiance: Radiance) -> dict[str, Any]:
     if radiance.space == "unknown" and radiance.other_attributes:
         return dict(radiance.other_attributes)
     shot = radiance.shot
-    own = {
-        "version": FORMAT_VERSION,
-        "space": radiance.space,
-        **{name: asdict(getattr(radiance, name)) for name in ("cfa", "rendering", "units")},
-        "primaries": radiance.primaries and radiance.primaries.flat,
-        "shot": asdict(replace(shot, sources={})),
-    }
     attributes = {name: getattr(shot, field) for name, field in _SHOT_ATTRIBUTES.items()} | {
         "owner": "; ".join(dict.fromkeys(filter(None, (shot.artist, shot.copyright)))),
         "whiteLuminance": radiance.units.white_luminance_cd_m2,
@@ -59,7 +67,7 @@ def _attributes(radiance: Radiance) -> dict[str, Any]:
         "adoptedNeutral": D65 if radiance.primaries == XYZ else None,
         "cfaPattern": radiance.cfa.name if radiance.cfa.is_mosaic else None,
         "software": f"hdrnoise {__version__}",
-        _OWN_ATTRIBUTE: json.dumps(plain(own)),
+        _OWN_ATTRIBUTE: json.dumps(own_description(radiance)),
     }
     typed = {
         name: float(value) if isinstance(value, int | float) else value for name, value in attributes.items() if value
@@ -82,7 +90,7 @@ def write_radiance_exr(stream: BinaryIO, radiance: Radiance) -> None:
         return stored(mask) if mask.any() else np.zeros(mask.shape, np.float16)
 
     planes: dict[str, Array] = {}
-    for prefix, image in (("", radiance.value), ("sigma.", radiance.sigma)):
+    for prefix, image in ((radiance.layer, radiance.value), ("sigma.", radiance.sigma)):
         if image is not None:
             planes |= {
                 prefix + name: as_channels(image)[..., index] for index, name in enumerate(_channel_names(radiance.cfa))
@@ -107,8 +115,8 @@ def _primaries(flat: Any) -> Primaries | None:
     return None if flat is None else Primaries.from_flat(flat)
 
 
-def _own_fields(path: Path, text: str) -> dict[str, Any]:
-    own = json.loads(text)
+def described_fields(path: Path, own: Document) -> dict[str, Any]:
+    """Those of a Radiance, from `own_description`."""
     check_version(path, own.get("version"))
     gain_maps = tuple(GainMap(**_fields(entry, "gains")) for entry in own["rendering"].pop("gain_maps"))
     return {
@@ -121,19 +129,28 @@ def _own_fields(path: Path, text: str) -> dict[str, Any]:
     }
 
 
+def _colour_layer(names: Set[str]) -> str:
+    """A renderer may put the picture in a layer: its only one in colour, or the one that Blender calls Combined."""
+    layers = [name[:-1] for name in names if name.endswith(".R") and {name[:-1] + "G", name[:-1] + "B"} <= names]
+    layers = [layer for layer in layers if layer.endswith("Combined.")] or layers
+    return layers[0] if len(layers) == 1 and "Y" not in names and not set("RGB") <= names else ""
+
+
 def read_radiance_exr(path: Path) -> Radiance:
     channels, attributes = read_exr(path)
     fields: dict[str, Any] = {}
     if _OWN_ATTRIBUTE in attributes:
         with decoding(path, "one of hdrnoise's EXRs"):
-            fields = _own_fields(path, attributes[_OWN_ATTRIBUTE])
+            fields = described_fields(path, json.loads(attributes[_OWN_ATTRIBUTE]))
     if not fields or not channels.keys() >= set(_channel_names(fields["cfa"])):
-        cfa = RGB if channels.keys() >= set("RGB") else GREY
-        fields = {"space": "unknown", "cfa": cfa, "primaries": _primaries(attributes.get("chromaticities"))}
+        layer = _colour_layer(channels.keys())
+        cfa = RGB if channels.keys() >= {layer + name for name in "RGB"} else GREY
+        primaries = _primaries(attributes.get("chromaticities"))
+        fields = {"space": "unknown", "cfa": cfa, "primaries": primaries, "layer": layer}
     else:
         written = _attributes(Radiance(np.empty(0), **fields))
         attributes = {name: value for name, value in attributes.items() if name not in written}
-    names = _channel_names(fields["cfa"])
+    names = [fields.get("layer", "") + name for name in _channel_names(fields["cfa"])]
     if not channels.keys() >= set(names):
         raise InputError(
             f"{path}: it has no R, G, B or Y channel, only {', '.join(channels)[:200]}. Rename the channels."

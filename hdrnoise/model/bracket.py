@@ -52,6 +52,10 @@ class Bracket:
         others = (index for index in range(len(self)) if index != middle)
         return sorted(others, key=lambda index: abs(index - middle))
 
+    def inner(self, index: int) -> int:
+        """A frame's neighbour on the way to the reference."""
+        return index + (1 if index < self.reference_index else -1)
+
     def with_frames(self, frames: Iterable[Frame]) -> Bracket:
         return replace(self, frames=tuple(frames))
 

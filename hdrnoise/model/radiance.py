@@ -23,6 +23,8 @@ class Units:
     """(sensor colours, image colours): takes values to DN/s at the reference frame's ISO and aperture."""
     gain_dn_per_e: tuple[float, ...] | None = None
     white_luminance_cd_m2: float | None = None
+    reference_white: float = 1.0
+    """The value of green at the reference frame's white level."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,13 @@ class Radiance:
     units: Units = field(default_factory=Units)
     depth: str = "auto"
     """How an EXR should store it: ``auto``, ``half`` or ``float``."""
+    layer: str = ""
+    """What the names of an EXR's colour channels start with."""
     other_channels: dict[str, Array] = field(default_factory=dict)
     other_attributes: dict[str, Any] = field(default_factory=dict)
     """With `other_channels`: what an EXR held besides, to be written back unchanged."""
+    has_straight_alpha: bool = False
+    """The values are not multiplied by the channel A, as an EXR's are."""
     record: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property

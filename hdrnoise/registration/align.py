@@ -187,18 +187,15 @@ def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
     if min(bracket.reference.size) < _SMALLEST_PX:
         return motions
 
-    def inner(index: int) -> int:
-        return index + (1 if index < bracket.reference_index else -1)
-
-    solved = parallel_map(lambda index: _Pair(bracket, cells, inner(index), index).solve(), bracket.outward)
+    solved = parallel_map(lambda index: _Pair(bracket, cells, bracket.inner(index), index).solve(), bracket.outward)
     witnesses = [found for found in solved if found is not None and found.is_spread]
     # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
     has_slipped, is_shaky = (any(map(_has_moved, witnesses)), any(_has_moved(found, _SHAKE_PX) for found in witnesses))
     for index, found in zip(bracket.outward, solved, strict=True):
-        anchor = inner(index)
+        anchor = bracket.inner(index)
         if motions[anchor].kind == "failed":
             while motions[anchor].kind == "failed":
-                anchor = inner(anchor)
+                anchor = bracket.inner(anchor)
             found = _Pair(bracket, cells, anchor, index).solve()
         if (found is None and is_shaky) or (found is not None and found.motion.kind == "failed"):
             motions[index] = Motion(kind="failed")

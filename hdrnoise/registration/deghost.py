@@ -11,7 +11,7 @@ import numpy as np
 
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.frame import HANDOVER_WIDTH, Frame
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import NoiseSetting
 from hdrnoise.numerics.filters import box_mean, dilate, erode, pad_image
@@ -69,7 +69,11 @@ def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colo
         float(noise.static_variance_dn2(frame.time_s)[colour]) * (2 if frame.dark else 1) / count
     )
     offset_dn: Array | float = _BLACK_ERROR * range_dn
-    if frame.tables is not None:
+    is_bound = cells.clipped[colour]
+    if frame.tables is None:
+        # A sensor may roll off before it clips.
+        is_bound = is_bound | (mean_dn > (1 - HANDOVER_WIDTH) * float(frame.limit_dn[colour]))
+    else:
         grid = np.square(np.linspace(0, 1, 256)) * frame.tables.linear_dn[colour, -1]
         slopes = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.noise_slope[colour]).astype(np.float32)
         slope = slopes.take(
@@ -78,9 +82,7 @@ def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colo
         static_dn2 = static_dn2 + np.square(slope) * float(noise.code_variance_dn2[colour] / count)
         offset_dn = slope * (_CODE_ERROR * range_dn)
     photon = max(float(noise.gain[colour]), 0.0) / count / exposure
-    return _Seen(
-        mean_dn / np.float32(exposure), photon, static_dn2 / exposure**2, offset_dn / exposure, cells.clipped[colour]
-    )
+    return _Seen(mean_dn / np.float32(exposure), photon, static_dn2 / exposure**2, offset_dn / exposure, is_bound)
 
 
 def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tolerance: _Tolerance) -> Array:
@@ -134,7 +136,7 @@ class _Deghoster:
 
     def _score(self, index: int, own: _Seen, colour: int, crosstalk: Array | float) -> tuple[Array, Array]:
         bracket, anchor, cells = self._bracket, self._anchor[colour], self._cells[index]
-        inner = index + (1 if index < bracket.reference_index else -1)
+        inner = bracket.inner(index)
         slip = (_STILL_SLIP_PX if bracket.frames[index].coverage is None else _RESAMPLED_SLIP_PX) / cells.side_px
         level = np.maximum(np.maximum(own.mean, anchor.mean), np.float32(0))
         lesser = np.minimum(own.mean, anchor.mean)

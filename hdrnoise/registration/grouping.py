@@ -46,9 +46,10 @@ def _pattern_cost(stops: list[float]) -> float:
         return float(cost + unevenness)
     if gaps.min() <= _SAME_STOPS:
         return cost + _DISORDER_COST * np.count_nonzero(gaps <= _SAME_STOPS)
-    # Cameras that do not shoot in order start from the middle.
+    # Cameras that do not shoot in order start from the middle. That costs next to nothing, or a long run of
+    # (0, −, +) would be cheaper as (+, 0, −) with two odd ends.
     starts_in_middle = abs(sorted(distinct).index(distinct[0]) - (len(distinct) - 1) / 2) < 1
-    return float(cost + 2 * unevenness + (0.1 if starts_in_middle else 1.0))
+    return float(cost + 2 * unevenness + (1e-4 if starts_in_middle else 1.0))
 
 
 def _pause_costs(shots: list[Shot]) -> list[float]:

@@ -17,7 +17,7 @@ from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.sensor.cells import sound_limit_dn
 from hdrnoise.sensor.patches import Patches
 
-_SAMPLES_IN_ALL = 4_000_000
+_SAMPLES_IN_ALL, _SAMPLES_FOR_BLACK = 4_000_000, 600_000
 _HIGHEST_LEVEL = 0.88
 _LEAST_PATCH_SNR = 12
 _FEWEST_PATCHES = 4
@@ -25,7 +25,9 @@ _PATCH_ERROR = 1e-3
 _BLACK_ERROR = 1e-4
 # How far stated exposures usually are from the truth.
 _STATED_SIGMA = 0.1
-_SIGNIFICANT_SIGMAS = 3.0
+_SIGNIFICANT_SIGMAS, _SURE_SIGMAS = 3.0, 6.0
+# No shutter is this far off, but an extended ISO setting is often only a note in the metadata.
+_WRONG_ISO = np.log(1.2)
 _TUKEY_SIGMAS = 4.7
 _LARGEST_SCATTER = 0.12
 
@@ -49,21 +51,21 @@ def _patch_means(patches: Patches, pair: tuple[int, int], used: Array, ratio: fl
     return (sums[0][full] / count[full], sums[1][full] / count[full], np.maximum(scatter[full], 0) / count[full] ** 2)
 
 
-def _robust_line(shorter: Array, longer: Array, variance: Array, black_error_dn: float) -> Ratio | None:
-    """shorter = longer / ratio + offset, where the offset allows for a slightly wrong black level."""
+def _robust_line(shorter: Array, longer: Array, variance: Array, offset_sigma_dn: float) -> tuple[Array, Array] | None:
+    """shorter = slope·longer + offset, where the offset allows for a wrong black level. The two, and their errors."""
     slope = weighted_median(shorter / longer, np.minimum(longer**2 / variance, np.quantile(longer**2 / variance, 0.6)))
     design, terms = np.column_stack([longer, np.ones(len(longer))]), np.array([slope, 0.0])
     for _ in range(6):
         misfit = (shorter - design @ terms) / np.sqrt(variance)
         scale = max(MAD_TO_SIGMA * float(np.median(np.abs(misfit))), 0.3)
         weights = np.maximum(1 - (misfit / (_TUKEY_SIGMAS * max(scale, 1))) ** 2, 0) ** 2 / (variance * scale**2)
-        covariance = np.linalg.pinv(design.T @ (design * weights[:, None]) + np.diag([0, black_error_dn**-2]), rcond=0)
+        covariance = np.linalg.pinv(design.T @ (design * weights[:, None]) + np.diag([0, offset_sigma_dn**-2]), rcond=0)
         terms = covariance @ (design.T @ (weights * shorter))
     bright = longer >= np.median(longer)
     unexplained = np.maximum(np.abs(shorter - design @ terms) - 2 * np.sqrt(variance), 0)[bright] / longer[bright]
     if not terms[0] > 0 or np.median(unexplained) > _LARGEST_SCATTER * terms[0]:
         return None
-    return Ratio(-float(np.log(terms[0])), float(np.sqrt(covariance[0, 0]) / terms[0]))
+    return terms, np.sqrt(np.abs(np.diag(covariance)))
 
 
 def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> Ratio | None:
@@ -87,7 +89,9 @@ def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> 
         )
         if np.count_nonzero(lit) < _FEWEST_PATCHES:
             return None
-        result = _robust_line(shorter[lit], longer[lit], variance[lit], black_error_dn) or result
+        if line := _robust_line(shorter[lit], longer[lit], variance[lit], black_error_dn):
+            (slope, _), (slope_error, _) = line
+            result = Ratio(-float(np.log(slope)), float(slope_error / slope))
         if result is None:
             return None
         ratio = float(np.exp(result.log))
@@ -127,13 +131,44 @@ def _settled(ratio: Ratio | None, candidates: list[float]) -> float:
     return candidates[0] + (ratio.log - candidates[0]) / (1 + (ratio.standard_error / _STATED_SIGMA) ** 2)
 
 
+def measure_black_error_dn(bracket: Bracket) -> float:
+    """How far the true black level lies above the stated one: the value at which all exposures read the same.
+
+    0 unless most pairs of frames show it clearly.
+    """
+    patches, errors_dn = Patches.of(bracket, _SAMPLES_FOR_BLACK // len(bracket)), []
+    for pair in itertools.pairwise(range(len(bracket))):
+        first, second = (bracket.frames[index] for index in pair)
+        if (ratio := second.exposure / first.exposure) < 1.5:
+            continue
+        range_dn, used = float(first.range_dn.mean()), patches.usable[pair[0]] & patches.usable[pair[1]]
+        # Patches with a clipped sample keep only what noise pushed down.
+        used = used & used.all(axis=(1, 2), keepdims=True)
+        shorter, longer, variance = _patch_means(patches, pair, used, ratio)
+        variance = variance + (_PATCH_ERROR * longer / ratio) ** 2 + (0.1 * _BLACK_ERROR * range_dn) ** 2
+        known = longer != 0
+        if known.sum() < 4 * _FEWEST_PATCHES or not np.ptp(longer) > 30 * np.sqrt(np.median(variance) * ratio):
+            continue
+        if line := _robust_line(shorter[known], longer[known], variance[known], range_dn):
+            (slope, offset_dn), (_, error_dn) = line
+            if slope < 0.9:
+                errors_dn.append(offset_dn / (1 - slope) * (abs(offset_dn) > _SURE_SIGMAS * error_dn))
+    if not errors_dn or min(errors_dn) * max(errors_dn) < 0 or np.count_nonzero(errors_dn) < len(errors_dn) / 2:
+        return 0.0
+    return float(np.median([error for error in errors_dn if error]))
+
+
 def with_log_ratios(bracket: Bracket, log_ratios: Array) -> Bracket:
-    """The reference frame keeps its time, and the others' times take up the difference."""
-    change = np.cumsum([0, *(log_ratios - stated_log_ratios(bracket))])
-    factors = np.exp(change - change[bracket.reference_index])
+    """The reference frame keeps its exposure. The others' times take up the difference, or their gains where the
+    ISO changes by far less or more than it says."""
+    change = log_ratios - stated_log_ratios(bracket)
+    iso_steps = np.diff(np.log([frame.amplification for frame in bracket.frames]))
+    is_gain = (np.abs(change) > _WRONG_ISO) & (np.abs(iso_steps) > 0.1)
+    logs = np.cumsum(np.pad([change * ~is_gain, change * is_gain], ((0, 0), (1, 0))), axis=1)
+    factors = np.exp(logs - logs[:, bracket.reference_index, None]).round(12).T.tolist()
     return bracket.with_frames(
-        replace(frame, time_s=frame.time_s * float(factor)) if abs(factor - 1) > 1e-9 else frame
-        for frame, factor in zip(bracket.frames, factors, strict=True)
+        replace(frame, time_s=frame.time_s * of_time, amplification=frame.amplification * of_gain)
+        for frame, (of_time, of_gain) in zip(bracket.frames, factors, strict=True)
     )
 
 

@@ -27,7 +27,7 @@ from hdrnoise.model.plan import Plan as Plan
 from hdrnoise.model.radiance import Radiance as Radiance
 from hdrnoise.model.response import ResponseCurve as ResponseCurve
 from hdrnoise.workflows.commands import COMMANDS
-from hdrnoise.workflows.journal import Journal
+from hdrnoise.workflows.journal import Journal, SilentJournal
 from hdrnoise.workflows.options.shared import ImageOptions
 from hdrnoise.workflows.steps import saving
 
@@ -37,7 +37,8 @@ PathLike = str | os.PathLike[str]
 def _run(name: str, options: dict[str, Any], inputs: Any = None) -> Any:
     config, command = options.pop("config", None), COMMANDS[name]
     given = options if inputs is None else options | {"inputs": inputs}
-    return command.run(command.resolve(given, config and Path(config)), Journal()).result
+    resolved = command.resolve(given, config and Path(config))
+    return command.run(resolved, SilentJournal() if resolved.quiet else Journal()).result
 
 
 def merge(paths: Any = None, **options: Any) -> Radiance:

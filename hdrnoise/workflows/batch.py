@@ -10,13 +10,13 @@ from hdrnoise.formats.curve_files import curve_text
 from hdrnoise.formats.outputs import Outputs, make_folder, remove_leftovers
 from hdrnoise.formats.paths import exists
 from hdrnoise.model.errors import HdrnoiseError, InputError
-from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.text import Table
 from hdrnoise.registration.grouping import exposure_stops
 from hdrnoise.version import __version__
 from hdrnoise.workflows.journal import Journal, Outcome, SilentJournal
 from hdrnoise.workflows.options.merging import BatchOptions, MergeOptions
-from hdrnoise.workflows.steps.bracket_finding import Group, find_groups
+from hdrnoise.workflows.steps.bracket_finding import Group, find_groups, refuse_replacing_photographs
+from hdrnoise.workflows.steps.curves import SharedCurve
 from hdrnoise.workflows.steps.jobs import Job, run_here, run_on_cluster
 from hdrnoise.workflows.steps.photometry import assumed_exposure_value
 from hdrnoise.workflows.steps.preparation import Preparation
@@ -32,44 +32,44 @@ def _states(paths: list[Path]) -> list[Any]:
 
 
 class _SharedCurves:
-    """One response curve for each camera's pictures, from its first bracket that determines one."""
+    """One response curve for each camera's pictures of one file type, from its first bracket that determines one."""
 
     def __init__(self, groups: list[Group], options: BatchOptions) -> None:
         self._groups = [
             group for group in groups if not group.is_raw and not group.problem and options.crf in ("auto", "fit")
         ]
         self._options = options
-        self.fitted: dict[str, ResponseCurve | None] = {}
+        self.fitted: dict[tuple[str, str], SharedCurve | None] = {}
+
+    @staticmethod
+    def _kind(group: Group) -> tuple[str, str]:
+        # Two letters are the same in .jpg and .jpeg, and in .tif and .tiff.
+        return group.shots[0].camera, group.paths[0].suffix.lower()[:3]
 
     def sources(self, group: Group) -> list[Group]:
-        alike = [
-            other
-            for other in self._groups
-            if other.shots[0].camera == group.shots[0].camera and len(other.paths) > 1 and not group.is_raw
-        ]
+        alike = [other for other in self._groups if self._kind(other) == self._kind(group) and len(other.paths) > 1]
         return sorted(alike, key=lambda other: len(other.paths) < 3)[:_CURVE_TRIES]
 
-    def _fit(self, group: Group) -> ResponseCurve | None:
+    def _fit(self, group: Group) -> SharedCurve | None:
         options, journal = self._options.for_bracket(inputs=group.paths), SilentJournal()
         try:
             prepared = Preparation.load(
                 with_given_settings(find_sources(group.paths, journal), options), options, options.crf, None, journal
             )
+            coding = SharedCurve.coding_of(prepared.bracket.reference)
             prepared.register(None)
         except HdrnoiseError:
             return None  # the bracket's own merge reports it
-        return (
-            replace(prepared.curve, details=prepared.curve.details | {"fitted_to": group.paths})
-            if prepared.curve and prepared.residuals
-            else None
-        )
+        if prepared.curve is None or not prepared.residuals:
+            return None
+        return SharedCurve(replace(prepared.curve, details=prepared.curve.details | {"fitted_to": group.paths}), coding)
 
-    def curve(self, group: Group) -> ResponseCurve | None:
+    def curve(self, group: Group) -> SharedCurve | None:
         if not (sources := self.sources(group)):
             return None
-        if (camera := group.shots[0].camera) not in self.fitted:
-            self.fitted[camera] = next(filter(None, map(self._fit, sources)), None)
-        return self.fitted[camera]
+        if (kind := self._kind(group)) not in self.fitted:
+            self.fitted[kind] = next(filter(None, map(self._fit, sources)), None)
+        return self.fitted[kind]
 
 
 def _common_scale(groups: list[Group], options: BatchOptions) -> str:
@@ -160,13 +160,10 @@ def _merge_all(
     ]
     remove_leftovers([*written, options.output / _CURVE_NAME])
     journal.stage("Fitting the response")
-    jobs = [
-        replace(job, options=replace(job.options, crf=curve)) if (curve := curves.curve(groups[job.number])) else job
-        for job in jobs
-    ]
-    if len(curves.fitted) == 1 and (curve := next(iter(curves.fitted.values()))) is not None:
+    jobs = [replace(job, shared_curve=curves.curve(groups[job.number])) for job in jobs]
+    if len(fitted := list(filter(None, curves.fitted.values()))) == 1:
         with Outputs([options.output / _CURVE_NAME]) as outputs:
-            outputs.write_bytes(options.output / _CURVE_NAME, curve_text(curve, ".json").encode())
+            outputs.write_bytes(options.output / _CURVE_NAME, curve_text(fitted[0].curve, ".json").encode())
     journal.stage("Merging", len(jobs))
     for done in (
         run_here(jobs, options.jobs)
@@ -199,8 +196,9 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
     shared_files += [] if options.noise == "auto" else load_profile(options.noise)[1]
     curves, jobs = _SharedCurves(groups, options), []
     entries: list[dict[str, Any]] = []
-    for number, group in enumerate(groups):
-        merging = _merge_options(group, options)
+    each = [_merge_options(group, options) for group in groups]
+    refuse_replacing_photographs([path for own in each for path in (own.output, own.preview) if path], groups)
+    for number, (group, merging) in enumerate(zip(groups, each, strict=True)):
         job = Job(
             number,
             merging,

@@ -164,18 +164,22 @@ def _measure(options: CalibrateOptions, outputs: Outputs, journal: Journal) -> t
             ]
         }
     else:
-        groups = {
-            role: find_sources(getattr(options, role), journal, role)
-            for role in (FRAME_ROLES if options.route == "frames" else [options.route])
-        }
+        roles = (
+            [name for name in options.given_order if name in FRAME_ROLES]
+            if options.route == "frames"
+            else [options.route]
+        )
+        groups = {role: find_sources(getattr(options, role), journal, role) for role in roles}
     sources = with_given_settings([source for group in groups.values() for source in group], options)
     outputs.protect(files_of(sources))
     if options.emva is not None:
         example, measured = calibration_frames.measure_emva(descriptor, options.emva, sources, options, journal)
         return _combined(example, [measured], journal), sources
     if options.route == "frames":
+        roles = [role for role, group in groups.items() for _ in group]
+        order = sorted(range(len(roles)), key=lambda index: FRAME_ROLES.index(roles[index]))
         sets = calibration_frames.measure_frames(
-            sources, [role for role, group in groups.items() for _ in group], options, journal
+            [sources[index] for index in order], [roles[index] for index in order], options, journal
         )
         journal.stage("Fitting")
         return _combined(sets[min(sets)].example, [sets[iso].measure() for iso in sorted(sets)], journal), sources
@@ -187,7 +191,7 @@ def _measure(options: CalibrateOptions, outputs: Outputs, journal: Journal) -> t
 def settings_table(profile: NoiseProfile) -> Table:
     def cell(setting: NoiseSetting, key: str) -> str:
         values = getattr(setting, key)
-        if values is None or (key in profile.missing and key != "read_noise_dn"):
+        if values is None or key in profile.missing:
             return "not measured"
         return (
             f"{values:.3%}"

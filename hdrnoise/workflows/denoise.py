@@ -10,7 +10,6 @@ from hdrnoise.denoising.denoise import denoise, without_bad_values
 from hdrnoise.formats.images import read_image
 from hdrnoise.formats.json_file import plain
 from hdrnoise.model.cfa import GREY, RGB
-from hdrnoise.model.colour import SRGB
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.limits import check_image_size
 from hdrnoise.model.radiance import Radiance
@@ -52,9 +51,8 @@ def _to_develop(image: Radiance, name: str, options: DenoiseOptions) -> tuple[Ra
     attributes = {
         key: value for key, value in image.other_attributes.items() if key not in ("chromaticities", "colorInteropID")
     }
-    rendering = Rendering(
-        (image.primaries or SRGB).from_xyz() if image.cfa.count == 3 else None, (1.0,) * image.cfa.count
-    )
+    matrix = image.primaries.from_xyz() if image.primaries and image.cfa.count == 3 else None
+    rendering = Rendering(matrix, (1.0,) * image.cfa.count)
     return replace(image, rendering=rendering, other_attributes=attributes), space
 
 

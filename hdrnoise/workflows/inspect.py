@@ -13,7 +13,7 @@ from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.plan_file import plan_document
 from hdrnoise.formats.profile_file import profile_document
 from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.errors import InputError
+from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.plan import Plan
@@ -132,6 +132,8 @@ def _table(name: str, facts: Facts) -> Table:
 
 def run(options: InspectOptions, journal: Journal) -> Outcome:
     """A file that cannot be read is reported, and the rest still are."""
+    if not all(isinstance(item, Path) for item in options.inputs):
+        raise UsageError("inspect shows what is read from files. Give their names.")
     with Outputs([options.output, options.report]) as outputs:
         sources = [source for item in options.inputs for source in find_sources((Path(item),), journal)]
         outputs.protect(files_of(sources))

@@ -23,8 +23,8 @@ from hdrnoise.registration.deghost import find_ghosts
 from hdrnoise.sensor.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL_WELL_E
 from hdrnoise.workflows.journal import Journal, Outcome
 from hdrnoise.workflows.options.merging import MergeOptions
-from hdrnoise.workflows.steps import photometry, saving
-from hdrnoise.workflows.steps.curves import named_curve
+from hdrnoise.workflows.steps import agreement, photometry, saving
+from hdrnoise.workflows.steps.curves import SharedCurve, named_curve
 from hdrnoise.workflows.steps.noise_models import NoiseModel, noise_model
 from hdrnoise.workflows.steps.preparation import Preparation
 from hdrnoise.workflows.steps.profiles import load_profile
@@ -77,7 +77,9 @@ def _share(mask: Any) -> float:
     return 0.0 if mask is None else np.count_nonzero(mask) / mask.size
 
 
-def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journal) -> Estimate:
+def estimate(
+    options: MergeOptions, space: str, outputs: Outputs, journal: Journal, shared: SharedCurve | None = None
+) -> Estimate:
     """Everything that needs the frames, which are freed on return."""
     sources = with_given_settings(find_sources(options.inputs, journal), options)
     dark_sources = find_sources(options.dark, journal, "dark array")
@@ -89,6 +91,8 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
     prepared = Preparation.load(sources, options, options.crf, profile, journal)
     name, cfa, rendering = (getattr(prepared.bracket.reference, field) for field in ("name", "cfa", "rendering"))
     saving.check_form(Radiance(np.empty((0, 0)), cfa, rendering=rendering), name, space, options, journal)
+    if shared is not None and not prepared.is_linear and shared.coding == shared.coding_of(prepared.bracket.reference):
+        curve = shared.curve
     prepared.correct(profile, dark_sources)
     prepared.register(curve)
     bracket = prepared.bracket
@@ -104,6 +108,7 @@ def estimate(options: MergeOptions, space: str, outputs: Outputs, journal: Journ
     if options.deghost == "auto" and len(bracket) > 1:
         journal.stage("Looking for movement")
         ghosts = find_ghosts(bracket, prepared.cells, noise.settings if noise else _worst_case_noise(bracket))
+        agreement.check_ghosts(bracket, ghosts, journal)
 
     journal.stage("Merging")
     sampler = Sampler(bracket, noise.settings if noise else None, ghosts)
@@ -166,11 +171,13 @@ def _summary(record: dict[str, Any], options: MergeOptions) -> str:
     return f"{options.output}: {record['width']}×{record['height']} {record['space']}, {facts}"
 
 
-def run(options: MergeOptions, journal: Journal, stamp: str | None = None) -> Outcome:
+def run(
+    options: MergeOptions, journal: Journal, stamp: str | None = None, shared_curve: SharedCurve | None = None
+) -> Outcome:
     """`stamp` goes into the record, for a batch to tell later whether the image is up to date."""
     space = "mosaic" if options.suffix == ".dng" else options.value("space")
     with saving.image_outputs(options) as outputs:
-        found = estimate(options, space, outputs, journal)
+        found = estimate(options, space, outputs, journal, shared_curve)
         image, noise, method, colours = found.radiance, found.noise, found.method, found.radiance.cfa.colours
         del found
         record = (

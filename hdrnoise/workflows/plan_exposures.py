@@ -66,7 +66,7 @@ def _load(options: PlanOptions, outputs: Outputs, journal: Journal) -> _Inputs:
 
         image, name = (as_image(options.scene), str(options.scene) if isinstance(options.scene, Path) else "the scene")
         if image.space == "unknown":
-            journal.warn(f"{name}: it is not from `hdrnoise merge`, so its values are taken to be e⁻/s")
+            journal.warn(f"{name}: it does not carry the units of a merge, so its values are taken to be e⁻/s")
     elif not options.has("bracket"):
         return _Inputs(profile, None)
     if image.clipped is not None and image.clipped.mean() > (1 - options.value("coverage")) / 2:
@@ -212,7 +212,7 @@ def _summary(plan: Plan, ordinary: dict[str, float]) -> list[Table | str]:
     count = f"{len(plan.frames)} frame{'s' * (len(plan.frames) > 1)}"
     return [
         Table("Plan", ("shutter", "ISO", "shots", "true time (s)"), rows),
-        f"{count} in {plan.total_time_s:.3g} s give an SNR of at least {plan.min_snr_db:.1f} dB.",
-        f"Three ordinary frames at ±2 EV give at best {ordinary['min_snr_db']:.1f} dB, so the plan gains "
-        f"{ordinary['gain_db']:.1f} dB.",
+        f"{count} in {plan.total_time_s:.3g} s: an SNR of at least {plan.min_snr_db:.1f} dB.",
+        f"Three ordinary frames at ±2 EV give at best {ordinary['min_snr_db']:.1f} dB, so the plan "
+        f"{'gains' if ordinary['gain_db'] >= 0 else 'gives up'} {abs(ordinary['gain_db']):.1f} dB.",
     ]

@@ -11,7 +11,7 @@ from hdrnoise.development.scales import white_luminance_cd_m2
 from hdrnoise.formats import json_file
 from hdrnoise.formats.dng_out import write_frame_dng
 from hdrnoise.formats.outputs import Outputs, make_folder
-from hdrnoise.formats.paths import files_in
+from hdrnoise.formats.paths import exists, files_in
 from hdrnoise.formats.picture_out import encode_picture
 from hdrnoise.formats.plan_file import read_plan
 from hdrnoise.formats.profile_file import profile_document
@@ -23,6 +23,7 @@ from hdrnoise.model.errors import InputError, OutputError
 from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import NoiseProfile, NoiseSetting
 from hdrnoise.model.plan import Plan
+from hdrnoise.model.presets import PRESETS
 from hdrnoise.model.quantities import format_time
 from hdrnoise.model.radiance import Radiance, Units
 from hdrnoise.model.response import ResponseCurve
@@ -111,11 +112,24 @@ def _truths(
     return truths
 
 
+def _planned_camera(options: SimulateOptions, plan: Plan | None, journal: Journal) -> str | Path:
+    default, name = str(options.value("noise")), None if plan is None else plan.details.get("noise")
+    if not isinstance(name, str):
+        return default
+    if name in PRESETS:
+        return name
+    if name.lower().endswith(".json") and exists(Path(name)):
+        return Path(name)
+    journal.warn(f"the plan is for the camera '{name}', which is not at hand, so {default} is used; --noise sets it")
+    return default
+
+
 def run(options: SimulateOptions, journal: Journal) -> Outcome:
     folder, is_raw = options.output, options.format == "dng"
     assert folder is not None
-    profile, files = complete_profile(options.noise)
     plan = read_plan(options.plan) if isinstance(options.plan, Path) else options.plan
+    options = replace(options, noise=options.noise or _planned_camera(options, plan, journal))
+    profile, files = complete_profile(options.noise)
     shots = (
         cameras.exposure_settings(options, profile)
         if plan is None

@@ -67,6 +67,10 @@ class Options:
 
     LISTED_FIRST: ClassVar[tuple[str, ...]] = ("inputs", "output")
 
+    ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups in which one option, given by the caller, replaces the config's choice of another."""
+
+    given_order: tuple[str, ...] = ()
     report: Path | None = option(
         kinds.output_path(".html", ".htm"), "Also write one page with the plots that explain the result."
     )
@@ -80,7 +84,7 @@ class Options:
     def declared(cls) -> dict[str, Option]:
         shared = {entry.name for entry in fields(Options)}
         ordered = sorted(fields(cls), key=lambda entry: (entry.name not in cls.LISTED_FIRST, entry.name in shared))
-        return {entry.name: Option(entry.name, **entry.metadata) for entry in ordered}
+        return {entry.name: Option(entry.name, **entry.metadata) for entry in ordered if entry.metadata}
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], config: Path | None = None) -> Self:
@@ -90,9 +94,13 @@ class Options:
         if config is not None:
             from hdrnoise.formats.config import read_config
 
+            replaced = {
+                name for group in cls.ALTERNATIVES if any(given.get(own) is not None for own in group) for name in group
+            }
             entries[:0] = [
                 (name, entry.value, f"{config}, line {entry.line}: ", config.parent)
                 for name, entry in read_config(config).items()
+                if name not in replaced
             ]
         values = {}
         for name, value, place, folder in entries:
@@ -108,7 +116,7 @@ class Options:
                         f"{place}{name if place else flag(name)}: {error}".rstrip(".")
                         + ("" if str(error).endswith("?") else ".")
                     ) from None
-        options = cls(**values)
+        options = cls(**values, given_order=tuple(values))
         try:
             options.check()
         except IgnoredOptionError as error:

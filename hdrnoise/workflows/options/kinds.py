@@ -59,6 +59,8 @@ def choice(*choices: str) -> Kind:
         word = _text(value).lower().replace("_", "-")
         if word in _FALSE and "off" in choices:
             return "off"
+        if word in _TRUE and "off" in choices and "auto" in choices:
+            return "auto"
         if word not in choices:
             raise ValueError(
                 f"'{word[:40]}' is not one of {', '.join(choices)}. Did you mean {nearest(word, choices)}?"
@@ -107,6 +109,8 @@ def rising_pair(kind: Kind) -> Kind:
 
 
 def _path(value: Any, folder: Path | None) -> Path:
+    if folder is None and not isinstance(value, str | bytes | os.PathLike):
+        raise ValueError(f"a {type(value).__name__} cannot stand for this file")
     name = os.fsdecode(value) if isinstance(value, str | bytes | os.PathLike) else ""
     if not name or re.search(r"[\0]", name) or (folder is not None and re.search(r"[\a\b\t\n\v\f\r\x1b]", name)):
         raise ValueError("this is not a file's name. In YAML, put single quotes around a path with backslashes")
@@ -156,10 +160,11 @@ def sources(*types: type) -> Kind:
         is_one = not is_stack and isinstance(value, (str, bytes, os.PathLike, np.ndarray, *types))
         if not is_one and not isinstance(value, Iterable):
             raise ValueError("give files, folders or arrays")
-        return tuple(
-            item if isinstance(item, (np.ndarray, *types)) else _path(item, folder)
+        items = [
+            np.asarray(item) if hasattr(item, "__array_interface__") else item
             for item in ([value] if is_one else value)
-        )
+        ]
+        return tuple(item if isinstance(item, (np.ndarray, *types)) else _path(item, folder) for item in items)
 
     return Kind(parse, "FILES", is_repeatable=True, names_files=True)
 

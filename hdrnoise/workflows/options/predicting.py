@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hdrnoise.estimation.estimators import ESTIMATORS
 from hdrnoise.estimation.weightings import WEIGHTINGS
 from hdrnoise.model.cfa import Cfa
@@ -48,11 +50,13 @@ def _duration(value: Any, folder: Path | None) -> float:
 @dataclass(frozen=True, kw_only=True)
 class PlanOptions(FrameOptions):
     LISTED_FIRST = ("output", "noise", *SCENE_SOURCES, *QUESTIONS)
+    ALTERNATIVES = (SCENE_SOURCES, QUESTIONS)
 
     output: Path | None = option(kinds.output_path(".json"), "The plan.")
     noise: Any = option(PROFILE, f"The camera. {PROFILE_HELP} With --bracket, measured from the test shots by default.")
     scene: Any = option(
-        kinds.file_or((), "FILE.exr", Radiance), "The scene, as any output of `merge`, or another image in e⁻/s."
+        kinds.file_or((), "FILE.exr", Radiance, np.ndarray),
+        "The scene, as any output of `merge`, or another image in e⁻/s.",
     )
     bracket: tuple[Any, ...] = option(FRAMES, "The scene, as RAW test shots.", ())
     range: tuple[float, float] | None = option(kinds.rising_pair(_RADIANCE), "The scene, as a range in e⁻/s.")
@@ -118,9 +122,9 @@ class PlanOptions(FrameOptions):
 class SimulateOptions(Options):
     output: Path | None = option(kinds.output_path(), "The folder for the frames and the truth.")
     scene: Any = option(
-        kinds.file_or(SCENES, "SCENE", Radiance), f"An HDR image, or one of: {', '.join(SCENES)}.", "room"
+        kinds.file_or(SCENES, "SCENE", Radiance, np.ndarray), f"An HDR image, or one of: {', '.join(SCENES)}.", "room"
     )
-    noise: Any = option(PROFILE, f"The camera. {PROFILE_HELP}", "sony-a7r3")
+    noise: Any = option(PROFILE, f"The camera. {PROFILE_HELP} With --plan, the one planned for.", implied="sony-a7r3")
     times: tuple[float, ...] | None = option(
         kinds.listed(kinds.TIME),
         "The exposure times; repeat one for repeated frames.",

@@ -34,7 +34,9 @@ def curve_kind(*words: str) -> Kind:
 
 
 def _white_balance(value: Any, folder: Path | None) -> Any:
-    if isinstance(value, str) and not value.strip("[ ")[:1].isdigit() and "," not in value:
+    if isinstance(value, str) and not {",", ";"} & set(value):
+        if value.strip()[:1].isdigit():
+            raise ValueError("write camera, daylight, none, or gains as R,G,B")
         return kinds.choice("camera", "daylight", "none").parse(value, folder)
     return kinds.listed(kinds.number(1e-3, 1e3), "R,G,B", (3, 4)).parse(value, folder)
 

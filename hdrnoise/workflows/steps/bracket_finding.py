@@ -8,9 +8,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hdrnoise.formats.frames import read_shot
-from hdrnoise.formats.json_file import read_document
-from hdrnoise.formats.paths import RAW_SUFFIXES, expand, files_in, natural_key, without_twin_pictures
-from hdrnoise.model.errors import InputError
+from hdrnoise.formats.paths import (
+    FRAME_SUFFIXES,
+    RAW_SUFFIXES,
+    exists,
+    expand,
+    files_in,
+    natural_key,
+    no_frames_in,
+    without_twin_pictures,
+)
+from hdrnoise.formats.records import record_naming
+from hdrnoise.model.errors import InputError, OutputError
 from hdrnoise.model.shot import Shot
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.registration.grouping import capture_time_s, find_brackets, with_guesses
@@ -30,15 +39,16 @@ class Group:
         return self.paths[0].suffix.lower() in RAW_SUFFIXES
 
 
-def _is_own_output(path: Path) -> bool:
-    """An earlier run's image or preview is named in the record beside it."""
-    try:
-        options = (
-            read_document(path.with_suffix(".json"), "record")["options"] if path.with_suffix(".json").is_file() else {}
-        )
-        return path.name in [Path(options.get(key) or "").name for key in ("output", "preview")]
-    except (InputError, KeyError, AttributeError, TypeError):
-        return False
+def refuse_replacing_photographs(outputs: list[Path], groups: list[Group]) -> None:
+    """A merge guards its own frames. This guards the other brackets' too, and the JPEG beside a RAW file."""
+
+    def shot(path: Path) -> tuple[str, str]:
+        return os.path.realpath(path.parent), path.stem.casefold()
+
+    shots = {shot(path) for group in groups for path in group.paths}
+    for path in outputs:
+        if path.suffix.lower() in FRAME_SUFFIXES and shot(path) in shots and exists(path) and not record_naming(path):
+            raise OutputError(f"{path}: this photograph would be replaced. Write to another folder, or change --name.")
 
 
 def _files(item: Path, output: Path | None) -> list[Path]:
@@ -53,7 +63,7 @@ def _files(item: Path, output: Path | None) -> list[Path]:
         ]
         found += files_in(Path(folder))
     if not found:
-        raise InputError(f"{item}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does.")
+        raise no_frames_in(item)
     return found
 
 
@@ -149,7 +159,7 @@ def _named(groups: list[Group], template: str) -> list[Group]:
 
 def find_groups(options: BatchOptions, journal: Journal) -> list[Group]:
     listed = {os.path.realpath(path): path for item in options.inputs for path in _files(item, options.output)}
-    paths = without_twin_pictures([path for path in listed.values() if not _is_own_output(path)])
+    paths = without_twin_pictures([path for path in listed.values() if not record_naming(path)])
     journal.stage("Reading the settings")
     shots = dict(zip(paths, parallel_map(_try_shot, paths), strict=True))
     runs: dict[tuple[Path, bool], list[Path]] = defaultdict(list)

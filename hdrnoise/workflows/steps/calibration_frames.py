@@ -40,6 +40,8 @@ def stream(sources: list[Source], options: CalibrateOptions, journal: Journal) -
                     "a merge measures a JPEG's noise itself."
                 )
             check_alike(frame, first)
+            for note in first.notes:
+                journal.warn(f"{first.name}: {note}")
             original = seen.setdefault(fingerprint(frame), frame.name)
             # Fully saturated frames are all alike.
             if original != frame.name and np.median(frame.samples[0]) < frame.samples.max():

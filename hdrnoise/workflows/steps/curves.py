@@ -1,6 +1,6 @@
 """Choosing the response curve of a bracket."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,18 @@ from hdrnoise.response.fit import CurveFitter
 from hdrnoise.workflows.options.shared import FrameOptions
 
 _LEAST_LINEAR_POWER = 0.8
+
+
+@dataclass(frozen=True)
+class SharedCurve:
+    """A curve fitted to one bracket of a batch, for the others that need one and are coded alike."""
+
+    curve: ResponseCurve
+    coding: tuple[float, str]
+
+    @staticmethod
+    def coding_of(frame: Frame) -> tuple[float, str]:
+        return frame.white_dn, frame.cfa.name
 
 
 def named_curve(choice: Any) -> ResponseCurve | None:

@@ -56,6 +56,11 @@ def _masters(sources: list[Source], frames: list[Frame], options: FrameOptions, 
                     "frames, in their order."
                 )
             shot = frames[number * len(frames) // len(sources)].shot
+            if len({frame.shot.time_s for frame in frames}) > 1:
+                journal.warn(
+                    f"{sources[0].name}: the dark frames state no time, and are taken to have the frames' times, in "
+                    "their order; a list file sets them"
+                )
         time_s = shot.time_s or 1.0
         if (original := seen.setdefault((fingerprint(dark), time_s, shot.iso), dark.name)) != dark.name:
             journal.warn(f"{dark.name}: it has the same pixels as {original}, and is left out as a duplicate")

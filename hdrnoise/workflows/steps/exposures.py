@@ -1,11 +1,13 @@
 """How much light each frame had, by its settings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hdrnoise.formats.paths import LIST_SUFFIXES, files_in
+from hdrnoise.model.arrays import Array
 from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.frame import Frame
@@ -16,16 +18,20 @@ from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.steps.sources import Source
 
 
+def _levels(frames: Sequence[Frame]) -> Array:
+    """Each frame's mean, as a share of its range."""
+    means_dn = [
+        np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0).mean(dtype=float)
+        for frame in frames
+    ]
+    return np.array(
+        [(mean - frame.black_dn.mean()) / frame.range_dn.mean() for mean, frame in zip(means_dn, frames, strict=True)]
+    )
+
+
 def _agreement(frames: list[Frame], exposures: list[float]) -> float:
     """From 1 if the more exposed frame of each pair is the brighter one, to −1 if it never is."""
-    levels = np.array(
-        [
-            np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0).mean(dtype=float)
-            - frame.black_dn.mean()
-            for frame in frames
-        ]
-    )
-    levels /= [frame.range_dn.mean() for frame in frames]
+    levels = _levels(frames)
     steps, changes = (np.subtract.outer(np.log(exposures), np.log(exposures)), np.subtract.outer(levels, levels))
     is_clear = (steps > 0.2) & (np.abs(changes) > 0.03 * np.abs(np.add.outer(levels, levels)) + 1e-4)
     return float(np.sign(changes[is_clear]).mean()) if is_clear.any() else 0.0
@@ -127,6 +133,13 @@ def exposed_bracket(frames: list[Frame], profile: NoiseProfile | None, may_estim
     if _agreement(frames, [frame.exposure for frame in frames]) < -0.5:
         raise InputError(
             f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. "
-            "Give --times in the order of the files."
+            "Give the times in the order of the files, in seconds and not as 1/t."
+        )
+    # Whatever disagrees with the reference frame is left out, so a black one would blacken the result.
+    *shorter, own = _levels(bracket.frames[: bracket.reference_index + 1])
+    if shorter and min(shorter) > 1e-3 and own < 0.1 * min(shorter):
+        raise InputError(
+            f"{bracket.reference.name}: this frame is far darker than those with less exposure. "
+            "Leave it out, or correct its time."
         )
     return bracket

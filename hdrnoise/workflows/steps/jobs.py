@@ -12,6 +12,7 @@ from hdrnoise.numerics.parallel import thread_count, using_threads
 from hdrnoise.workflows import merge
 from hdrnoise.workflows.journal import Journal, SilentJournal
 from hdrnoise.workflows.options.merging import MergeOptions
+from hdrnoise.workflows.steps.curves import SharedCurve
 
 _CONNECT_TIMEOUT_S = 10
 
@@ -21,6 +22,7 @@ class Job:
     number: int
     options: MergeOptions
     stamp: str
+    shared_curve: SharedCurve | None = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def run_job(job: Job, threads: int | None) -> Done:
     journal = SilentJournal(keeps_result=False)
     try:
         with using_threads(threads):
-            merge.run(job.options, journal, job.stamp)
+            merge.run(job.options, journal, job.stamp, job.shared_curve)
     except HdrnoiseError as error:
         return Done(job.number, journal.warnings, str(error))
     except Exception as error:

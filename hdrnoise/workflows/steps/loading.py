@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hdrnoise.formats.frames import read_frame
-from hdrnoise.model.arrays import Array
+from hdrnoise.model.arrays import Array, repeat_tile
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.frame import Frame
@@ -77,10 +77,14 @@ def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
             white_dn=max(options.white),
             clip_dn=per_colour(np.minimum(np.resize(options.white, cfa.count), highest)),
         )
+    if np.isinf(frame.clip_dn).all() and frame.white_dn <= frame.black_dn.max():
+        # Floats that state no white level keep their unit.
+        black_dn = repeat_tile(frame.black_dn, *frame.samples.shape).reshape(frame.pixels.shape)
+        frame = replace(frame, pixels=frame.pixels - black_dn, black_dn=np.zeros((1, 1), np.float32))
     if min(*frame.clip_dn, frame.white_dn) <= frame.black_dn.max():
         raise InputError(
             f"{frame.name}: the black level {frame.black_dn.max():g} is not below the white level "
-            f"{min(frame.clip_dn):g}. Set --black and --white."
+            f"{min(*frame.clip_dn, frame.white_dn):g}. Set --black and --white."
         )
     if min(frame.size) < cfa.period_px:
         raise InputError(f"{frame.name}: the image is smaller than one tile of its colour filter.")
@@ -101,11 +105,8 @@ def load_frame(source: Source, options: FrameOptions) -> Frame:
 
 def _kind(frame: Frame) -> str:
     depth = "float" if frame.pixels.dtype.kind == "f" else f"{8 * frame.pixels.itemsize}-bit"
-    return (
-        "a RAW file"
-        if frame.is_raw
-        else f"a {'linear ' if frame.is_linear and depth != 'float' else ''}{depth} picture"
-    )
+    article = "a linear" if frame.is_linear and depth != "float" else "an" if depth == "8-bit" else "a"
+    return "a RAW file" if frame.is_raw else f"{article} {depth} picture"
 
 
 def check_alike(frame: Frame, first: Frame) -> None:

@@ -12,7 +12,9 @@ from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.steps.profiles import frame_settings
 
-CUT_AT_BLACK = "the camera records nothing below its black level, so the deepest shadows are slightly too bright"
+CUT_AT_BLACK = (
+    "the camera records nothing below its black level, so the deepest shadows are too bright, by more than sigma says"
+)
 
 
 @dataclass(frozen=True)

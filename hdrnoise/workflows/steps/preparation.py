@@ -1,7 +1,7 @@
 """From files to a bracket that is linear, corrected, aligned and truly exposed."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,17 @@ from hdrnoise.response.fit import CurveFitter, Residuals, UndeterminedCurveError
 from hdrnoise.sensor.cells import Cells, bracket_cells
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.shared import RegistrationOptions
-from hdrnoise.workflows.steps import curves, profiles
+from hdrnoise.workflows.steps import agreement, curves, profiles
 from hdrnoise.workflows.steps.exposures import exposed_bracket, settle_reciprocals
 from hdrnoise.workflows.steps.loading import load_bracket_frames, without_copies
 from hdrnoise.workflows.steps.sources import Source
 
 _SURPRISING_CORRECTION = 1.3
+
+
+class _Stated(NamedTuple):
+    time_s: float
+    amplification: float
 
 
 @dataclass
@@ -46,6 +51,7 @@ class Preparation:
     motions: dict[str, Motion] = field(default_factory=dict)
     repaired_samples: int = 0
     _cells: list[Cells] | None = None
+    _gain_factors: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def load(
@@ -74,7 +80,7 @@ class Preparation:
             without_copies(frames, journal), profile, is_linear and options.exposures == "refine", journal
         )
         if bracket.reference.pixels.dtype != np.uint8 or is_linear:
-            bracket = find_clipping(bracket)
+            bracket = find_clipping(bracket, is_linear)
         if is_auto and is_presumed and curves.looks_encoded(bracket):
             journal.warn(
                 f"{frames[0].name}: the values are not proportional to the exposures, so a response curve is fitted; "
@@ -84,8 +90,8 @@ class Preparation:
         reference = bracket.reference
         if not reference.is_raw and max(reference.clip_dn) < reference.white_dn / 2:
             journal.warn(
-                f"{reference.name}: the values clip at {max(reference.clip_dn):g} of {reference.white_dn:g}, which "
-                "sets the scale; --white changes that"
+                f"{reference.name}: the values clip at {max(reference.clip_dn):g} of {reference.white_dn:g}, and "
+                f"the result has 1 at {reference.white_dn:g}; --white sets that level"
             )
         if len(bracket) == 1 and all(
             plane.min() >= reference.clip_dn[colour] for colour, plane in reference.cfa.planes(reference.samples)
@@ -161,13 +167,13 @@ class Preparation:
             self._replace(self.bracket.without(failed))
         return self._cells is None
 
-    def _at_stated_times(self, stated_s: dict[str, float]) -> Bracket:
-        return self.bracket.with_frames(replace(frame, time_s=stated_s[frame.name]) for frame in self.bracket.frames)
+    def _as_stated(self, stated: dict[str, _Stated]) -> Bracket:
+        return self.bracket.with_frames(replace(frame, **stated[frame.name]._asdict()) for frame in self.bracket.frames)
 
-    def _refine(self, stated_s: dict[str, float]) -> None:
+    def _refine(self, stated: dict[str, _Stated]) -> None:
         if self.options.exposures == "stated" or len(self.bracket) == 1:
             return
-        bracket = self._at_stated_times(stated_s)
+        bracket = self._as_stated(stated)
         ratios = measure_ratios(bracket)
         self._replace(refined(bracket, ratios if self.is_linear else without_common_power(bracket, ratios)))
 
@@ -175,17 +181,17 @@ class Preparation:
         self.curve = curve
         self._replace(curves.with_curve(bracket, curve))
 
-    def _fit(self, stated_s: dict[str, float], method: str, settings: FitSettings) -> UndeterminedCurveError | None:
+    def _fit(self, stated: dict[str, _Stated], method: str, settings: FitSettings) -> UndeterminedCurveError | None:
         """Where the frames do not determine a curve, they get that of sRGB, and the reason is returned."""
         self.journal.stage("Fitting the response")
-        self._use_curve(ResponseCurve.srgb(), self._at_stated_times(stated_s))
+        self._use_curve(ResponseCurve.srgb(), self._as_stated(stated))
         try:
             fitter = CurveFitter(bracket := self.bracket)
             bracket = curves.with_fitted_ratios(bracket, fitter) if self.options.exposures == "refine" else bracket
             curve, self.residuals = fitter.fit(bracket, method, settings)
         except UndeterminedCurveError as error:
             self.residuals = []
-            self._refine(stated_s)
+            self._refine(stated)
             return error
         self._use_curve(curve, bracket)
         return None
@@ -196,27 +202,30 @@ class Preparation:
         Alignment has to know where each frame clips in the others' tones, so it comes second. On a tripod that
         is all; after a frame was moved, the first step is taken again.
         """
-        stated_s = {frame.name: frame.time_s for frame in self.bracket.frames}
+        stated = {frame.name: _Stated(frame.time_s, frame.amplification) for frame in self.bracket.frames}
         if self.is_linear or curve is not None:
             if curve is not None:
                 self._use_curve(curve, self.bracket)
-            self._refine(stated_s)
+            self._refine(stated)
             if self._align():
-                self._refine(stated_s)
+                self._refine(stated)
         else:
-            failure = self._fit(stated_s, "auto", FitSettings())
+            failure = self._fit(stated, "auto", FitSettings())
             if self._align() or settings is not None:
-                failure = self._fit(stated_s, method, settings or FitSettings())
+                failure = self._fit(stated, method, settings or FitSettings())
             if failure is not None and settings is not None:
                 raise InputError(f"{failure}. Use a bracket of a static scene with many tones, one or two stops apart.")
             if failure is not None:
                 self.journal.warn(f"{failure}; the sRGB curve is assumed, and --crf sets another")
-        self._settle_order(stated_s)
+        self._settle_order(stated)
+        if self.is_linear and len(self.bracket) > 1:
+            agreement.check_black_level(self.bracket, self.journal)
 
-    def _settle_order(self, stated_s: dict[str, float]) -> None:
+    def _settle_order(self, stated: dict[str, _Stated]) -> None:
         frames = self.bracket.frames
         for frame in frames:
-            factor = frame.time_s / stated_s[frame.name]
+            self._gain_factors[frame.name] = frame.amplification / stated[frame.name].amplification
+            factor = frame.time_s / stated[frame.name].time_s * self._gain_factors[frame.name]
             if frame.shot.time_s and not 1 / _SURPRISING_CORRECTION < factor < _SURPRISING_CORRECTION:
                 self.journal.warn(
                     f"{frame.name}: the pixels show {factor:.2f} times the stated exposure, and that is used; "
@@ -235,6 +244,7 @@ class Preparation:
             if index is not None:
                 entry |= {
                     "exposure_s": self.bracket.frames[index].time_s,
+                    "gain_factor": self._gain_factors.get(entry["path"], 1.0),
                     "clip_dn": self.bracket.frames[index].clip_dn,
                 }
                 entry |= {} if weight_shares is None else {"weight_share": weight_shares[index]}

@@ -54,7 +54,10 @@ def setting_at(profile: NoiseProfile, iso: float | None, colours: int, journal: 
 
 
 def _has_other_depth(profile: NoiseProfile, frame: Frame) -> bool:
-    tops = (frame.white_dn, max(frame.clip_dn))
+    tops = [frame.white_dn, max(frame.clip_dn)]
+    if not frame.is_raw and frame.tables is None and frame.pixels.dtype.kind == "u":
+        # Calibrated from such files without --white, a profile has the top of their number type.
+        tops.append(np.iinfo(frame.pixels.dtype).max)
     return profile.white_dn is not None and all(
         not 1 / _ANOTHER_DEPTH < profile.white_dn / top < _ANOTHER_DEPTH for top in tops
     )
@@ -91,7 +94,7 @@ def check_profile(profile: NoiseProfile, frame: Frame, is_linear: bool, journal:
     if is_linear and _has_other_depth(profile, frame):
         journal.warn(
             f"{profile.source}: the profile is for a white level of {profile.white_dn:g} DN, and {frame.name} has "
-            f"{frame.white_dn:g}, so sigma may be wrong"
+            f"{frame.white_dn:g}, so its black and clipping levels are not used, and sigma may be wrong"
         )
     if len(profile.settings[0].gain_dn_per_e) not in (1, frame.cfa.count):
         journal.warn(f"{profile.source}: the profile has other colours than {frame.name}, so their mean is used")

@@ -14,6 +14,7 @@ from hdrnoise.development.preview import tone_mapped
 from hdrnoise.formats import json_file
 from hdrnoise.formats.images import IMAGE_WRITERS
 from hdrnoise.formats.outputs import Outputs
+from hdrnoise.formats.radiance_exr import own_description
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.radiance import Radiance
@@ -161,11 +162,23 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     outputs.write(path, lambda stream: write_radiance_dng(stream, image, preview))
 
 
+def _warn_of_losses(image: Radiance, options: ImageOptions, journal: Journal) -> None:
+    kept = {"A"} if options.suffix in (".tif", ".tiff") else set()
+    if options.suffix != ".exr" and (lost := sorted(image.other_channels.keys() - kept)):
+        journal.warn(f"{options.output}: this format cannot hold {', '.join(lost)[:200]}; an EXR does")
+    if options.suffix == ".exr" and image.has_straight_alpha:
+        journal.warn(f"{options.output}: the colours are not multiplied by alpha, which readers of EXR expect")
+
+
 def write_results(outputs: Outputs, options: ImageOptions, image: Radiance, journal: Journal) -> None:
     """The image, its record and its preview."""
     journal.stage("Writing")
     if options.output is not None:
         write_image(outputs, options.output, image)
+        if options.suffix != ".exr":
+            image.record["image"] = own_description(image)
+        _warn_of_losses(image, options, journal)
+        image.record["warnings"] = journal.warnings
         image.record["output_bytes"] = outputs.size_bytes(options.output)
         outputs.write_bytes(options.output.with_suffix(".json"), json_file.to_text(image.record).encode())
     if options.preview is not None:

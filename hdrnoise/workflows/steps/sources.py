@@ -65,8 +65,8 @@ def with_given_settings(sources: list[Source], options: FrameOptions) -> list[So
             continue
         if len(values) not in (1, len(sources)):
             raise UsageError(
-                f"{flag(option)} has {len(values)} values for {len(sources)} files. "
-                "Give one a file, with points as decimal marks."
+                f"{flag(option)} has {len(values)} values for {len(sources)} file{'s' * (len(sources) != 1)}. "
+                "Give one a file, with points as decimal marks; each frame needs a file of its own."
             )
         sources = [
             replace(
