@@ -18,7 +18,7 @@ endif
 	@echo "Open $(OUT)/scene.jpg and $(OUT)/scene.html"
 
 test: $(VENV)/installed-dev
-	"$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .

@@ -28,6 +28,8 @@ def test_a_full_disk(bracket, suffix):
     before = snapshot()
     run = run_program(
         *("merge", "bracket", "-o", f"a.{suffix}", "--scale", "ev:3", "-q"),
+        # Under this limit Python would leave truncated bytecode in the package.
+        env=environment(PYTHONDONTWRITEBYTECODE="1"),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
     )
     assert run.returncode == 1 and run.stderr.startswith(f"hdrnoise: error: a.{suffix}: cannot be written")
@@ -108,3 +110,14 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     script = "from hdrnoise.numerics.float32 import to_half; print(to_half([0.5])[0])"
     blocked = environment(PYTHONPATH=str(tmp_path), HOME=str(tmp_path / "home"), XDG_CACHE_HOME=str(tmp_path / "home"))
     assert subprocess.run([sys.executable, "-c", script], env=blocked, capture_output=True).stdout == b"0.5\n"
+
+
+@pytest.mark.parametrize("kind", [EOFError, ZeroDivisionError])
+def test_an_internal_fault_is_not_called_an_interruption(cli, monkeypatch, kind):
+    def fail(*arguments):
+        raise kind
+
+    monkeypatch.delenv("HDRNOISE_DEBUG")
+    monkeypatch.setattr("hdrnoise.workflows.merge.run", fail)
+    run = cli("merge", "a.dng", "-o", "a.exr")
+    assert run.status == 1 and f"internal fault stopped the run ({kind.__name__}" in run.err

@@ -21,6 +21,18 @@ def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _report_fault(error: Exception) -> int:
+    from hdrnoise.cli.terminal import print_error
+
+    if os.environ.get("HDRNOISE_DEBUG"):
+        raise error
+    print_error(
+        f"an internal fault stopped the run ({type(error).__name__}: {error}). "
+        "Set HDRNOISE_DEBUG=1 to see where, and report it."
+    )
+    return 1
+
+
 def run(arguments: list[str]) -> int:
     """Returns the exit status."""
     import click
@@ -36,7 +48,10 @@ def run(arguments: list[str]) -> int:
     except click.UsageError as error:
         print_error(f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'hdrnoise'} --help`.")
         return error.exit_code
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt) as error:
+        # Click takes the end of any file for the user's Ctrl-D.
+        if isinstance(error.__cause__, EOFError):
+            return _report_fault(error.__cause__)
         print_error("interrupted; no output was changed by the unfinished work.")
         return _INTERRUPTED
     except HdrnoiseError as error:
@@ -50,12 +65,7 @@ def run(arguments: list[str]) -> int:
             "Check the name, the permissions and the free space."
         )
     except Exception as error:
-        if os.environ.get("HDRNOISE_DEBUG"):
-            raise
-        print_error(
-            f"an internal fault stopped the run ({type(error).__name__}: {error}). "
-            "Set HDRNOISE_DEBUG=1 to see where, and report it."
-        )
+        return _report_fault(error)
     return 1
 
 

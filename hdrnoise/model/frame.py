@@ -58,6 +58,8 @@ class Frame:
     """What the user should be warned of."""
 
     # The rest is filled in on the way to a merge.
+    is_white_guessed: bool = False
+    """From the values of floats. It then sets only the tolerances, and the result keeps their unit."""
     time_s: float = 1.0
     """As used, which may be refined from what `shot` states."""
     aperture_gain: float = 1.0

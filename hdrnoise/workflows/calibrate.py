@@ -26,7 +26,7 @@ from hdrnoise.workflows.journal import Journal, Outcome
 from hdrnoise.workflows.options.measuring import FRAME_ROLES, CalibrateOptions
 from hdrnoise.workflows.options.shared import RegistrationOptions
 from hdrnoise.workflows.steps import calibration_frames
-from hdrnoise.workflows.steps.noise_models import CUT_AT_BLACK, measured_noise
+from hdrnoise.workflows.steps.noise_models import CUT_AT_BLACK, known_saturation_dn, measured_noise
 from hdrnoise.workflows.steps.preparation import Preparation
 from hdrnoise.workflows.steps.sources import Source, files_of, find_sources, with_given_settings
 
@@ -89,7 +89,7 @@ def _with_stated_levels(setting: NoiseSetting, frame: Frame) -> NoiseSetting:
         setting,
         black_dn=black_dn,
         declared_black_dn=black_dn,
-        saturation_dn=per_colour(np.minimum(frame.clip_dn, frame.white_dn)),
+        saturation_dn=known_saturation_dn(frame),
     )
 
 
@@ -237,7 +237,7 @@ def run(options: CalibrateOptions, journal: Journal) -> Outcome:
             found.example.shot.camera,
             options.route,
             model,
-            found.example.white_dn,
+            None if found.example.is_white_guessed else found.example.white_dn,
             found.maps,
             details,
         )

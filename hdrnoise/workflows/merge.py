@@ -98,8 +98,11 @@ def estimate(
     bracket = prepared.bracket
     noise = noise_model(bracket, profile, journal)
     method = _method(options, noise, bracket, journal)
+    unit_frame = bracket.reference
+    if unit_frame.is_white_guessed:
+        unit_frame = replace(unit_frame, white_dn=1.0, black_dn=np.zeros((1, 1), np.float32))
     units, factors = photometry.scaling(
-        bracket.reference,
+        unit_frame,
         noise.settings[bracket.reference_index] if noise and noise.knows_gain else None,
         options,
         journal,
@@ -140,6 +143,7 @@ def estimate(
         from hdrnoise.workflows.steps.corrected_frames import write_corrected_frames
 
         write_corrected_frames(outputs, options.corrected_frames, sampler, method, files)
+    radiance = radiance.scaled(bracket.reference.range_dn / unit_frame.range_dn, units)
     inputs = {"inputs": [source.name for source in sources]}
     return Estimate(
         replace(photometry.on_scale(radiance, options.scale, units, factors), record=inputs | record), noise, method

@@ -44,6 +44,7 @@ _SUFFIXES = {"dng": ".dng", "jpg": ".jpg", "png": ".png", "png16": ".png"}
 
 def _scene(options: SimulateOptions, profile: NoiseProfile, plan: Plan | None, brightest_e_per_s: float) -> Array:
     """(H, W, C) in e⁻/s."""
+    name = str(options.scene) if isinstance(options.scene, str | Path) else "the scene"
     planned = None if plan is None else plan.details.get("range_e_per_s")
     if isinstance(options.scene, str):
         width, height = options.declared()["size"].kind.parse(options.value("size"), None)
@@ -59,16 +60,13 @@ def _scene(options: SimulateOptions, profile: NoiseProfile, plan: Plan | None, b
             source = develop(source, Development("camera", with_sigma=False))
         # A plan reads another program's image as e⁻/s, so shooting it must too.
         is_scaled = source.space != "unknown" or plan is not None
-        image = as_channels(
-            np.maximum(np.nan_to_num(electrons_per_s(source, str(options.scene), profile), posinf=0), 0)
-        )[..., :3]
+        image = as_channels(np.maximum(np.nan_to_num(electrons_per_s(source, name, profile), posinf=0), 0))[..., :3]
     if options.median_e_per_s is not None:
         if not (median := float(np.median(image))) > 0:
-            raise InputError(
-                f"{options.scene}: its median is zero, so it cannot be scaled to --median-e-per-s. Leave that out."
-            )
+            raise InputError(f"{name}: its median is zero, so it cannot be scaled to --median-e-per-s. Leave that out.")
         return np.asarray(image * np.float32(options.median_e_per_s / median))
-    highest = planned[1] if planned else brightest_e_per_s * (0.5 if options.scene == "flat" else _BRIGHTEST_SHARE)
+    is_flat = isinstance(options.scene, str) and options.scene == "flat"
+    highest = planned[1] if planned else brightest_e_per_s * (0.5 if is_flat else _BRIGHTEST_SHARE)
     return image if is_scaled else np.asarray(image * np.float32(highest / max(float(image.max()), 1e-30)))
 
 
@@ -116,8 +114,8 @@ def _planned_camera(options: SimulateOptions, plan: Plan | None, journal: Journa
     default, name = str(options.value("noise")), None if plan is None else plan.details.get("noise")
     if not isinstance(name, str):
         return default
-    if name in PRESETS:
-        return name
+    if (preset := name.removeprefix("preset ")) in PRESETS:
+        return preset
     if name.lower().endswith(".json") and exists(Path(name)):
         return Path(name)
     journal.warn(f"the plan is for the camera '{name}', which is not at hand, so {default} is used; --noise sets it")

@@ -11,8 +11,9 @@ PROGRAM = (sys.executable, "-m", "hdrnoise")
 
 
 def environment(**changes):
-    """With this environment's scripts on the path, and errors as a user sees them."""
-    inherited = {name: value for name, value in os.environ.items() if name != "HDRNOISE_DEBUG"}
+    """With this environment's scripts on the path, errors as a user sees them, and cached bytecode."""
+    dropped = ("HDRNOISE_DEBUG", "PYTHONDONTWRITEBYTECODE")
+    inherited = {name: value for name, value in os.environ.items() if name not in dropped}
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return inherited | {"PATH": path, "PYTHONPATH": str(ROOT)} | changes
 

@@ -25,7 +25,8 @@ def check_black_level(bracket: Bracket, journal: Journal) -> None:
 
 def check_ghosts(bracket: Bracket, ghosts: GhostMasks, journal: Journal) -> None:
     shares = [0.0 if kept is None else 1 - float(kept.mean()) for kept in ghosts.kept]
-    if max(shares) > _MOSTLY_MOVED:
+    left_out = [kept < 1 for kept in ghosts.kept if kept is not None]
+    if left_out and np.logical_or.reduce(left_out).mean() > _MOSTLY_MOVED:
         journal.warn(
             f"{bracket.frames[int(np.argmax(shares))].name}: it differs from {bracket.reference.name} in "
             f"{max(shares):.0%} of the image, and is left out there; if the scene was still, check the times, --black "

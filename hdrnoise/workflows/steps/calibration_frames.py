@@ -17,7 +17,13 @@ from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.numerics.parallel import parallel_map, spans, thread_count
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.measuring import CalibrateOptions
-from hdrnoise.workflows.steps.loading import check_alike, fingerprint, load_frame, refuse_repeated_files
+from hdrnoise.workflows.steps.loading import (
+    check_alike,
+    fingerprint,
+    load_frame,
+    refuse_repeated_files,
+    with_guessed_white,
+)
 from hdrnoise.workflows.steps.sources import Source
 
 _MOST_AT_ONCE = 4
@@ -48,7 +54,11 @@ def stream(sources: list[Source], options: CalibrateOptions, journal: Journal) -
                 raise InputError(
                     f"{frame.name}: it has the same pixels as {original}, so it is the same frame twice. Leave one out."
                 )
-            yield frame
+            (guessed,) = [frame] if options.has("white") else with_guessed_white([frame])
+            # A bias frame says nothing of the white level.
+            if options.route == "frames" and guessed.is_white_guessed and guessed.white_dn > 1:
+                raise InputError(f"{frame.name}: its floats state no white level. Give it with --white.")
+            yield frame if options.route == "frames" else guessed
             journal.advance()
 
 

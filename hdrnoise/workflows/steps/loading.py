@@ -1,5 +1,6 @@
 """Reading frames, and checking that they belong together."""
 
+import math
 import os
 import zlib
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hdrnoise.formats.frames import read_frame
-from hdrnoise.model.arrays import Array, repeat_tile
+from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.frame import Frame
@@ -19,6 +20,9 @@ from hdrnoise.numerics.parallel import meanwhile, parallel_map, thread_count
 from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.shared import FrameOptions
 from hdrnoise.workflows.steps.sources import Source
+
+# Of the bright parts of floats whose white is 1.
+_PLAUSIBLE_LEVELS = (1e-3, 4)
 
 
 def _from_array(pixels: Array, name: str) -> Frame:
@@ -77,10 +81,8 @@ def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
             white_dn=max(options.white),
             clip_dn=per_colour(np.minimum(np.resize(options.white, cfa.count), highest)),
         )
-    if np.isinf(frame.clip_dn).all() and frame.white_dn <= frame.black_dn.max():
-        # Floats that state no white level keep their unit.
-        black_dn = repeat_tile(frame.black_dn, *frame.samples.shape).reshape(frame.pixels.shape)
-        frame = replace(frame, pixels=frame.pixels - black_dn, black_dn=np.zeros((1, 1), np.float32))
+    if np.isinf(frame.clip_dn).all() and not frame.is_raw and frame.white_dn <= frame.black_dn.max():
+        frame = replace(frame, white_dn=2 * float(frame.black_dn.max()), is_white_guessed=True)
     if min(*frame.clip_dn, frame.white_dn) <= frame.black_dn.max():
         raise InputError(
             f"{frame.name}: the black level {frame.black_dn.max():g} is not below the white level "
@@ -167,6 +169,20 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
             journal.warn(f"{frame.name}: {note}")
         noted.update(frame.notes)
     return frames
+
+
+def with_guessed_white(frames: list[Frame]) -> list[Frame]:
+    """Floats may be in any unit, and every tolerance is a share of the white level, which they do not state."""
+    if not all(
+        frame.pixels.dtype.kind == "f" and not frame.is_raw and (frame.white_dn == 1 or frame.is_white_guessed)
+        for frame in frames
+    ):
+        return frames
+    samples = [np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0) for frame in frames]
+    level_dn = float(max(np.median([np.quantile(own, 0.99) for own in samples]), 2 * frames[0].black_dn.max()))
+    if level_dn <= 0 or (_PLAUSIBLE_LEVELS[0] < level_dn < _PLAUSIBLE_LEVELS[1] and not frames[0].is_white_guessed):
+        return frames
+    return [replace(frame, white_dn=2 ** math.ceil(math.log2(level_dn)), is_white_guessed=True) for frame in frames]
 
 
 def without_copies(frames: list[Frame], journal: Journal) -> list[Frame]:

@@ -7,6 +7,7 @@ import numpy as np
 from hdrnoise.calibration.from_bracket import noise_from_bracket, stated_noise
 from hdrnoise.estimation.merge import SharedError
 from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, NoiseProfile, NoiseSetting, per_colour
 from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.workflows.journal import Journal
@@ -28,11 +29,19 @@ class NoiseModel:
     shared: SharedError = field(default_factory=SharedError)
 
 
+def known_saturation_dn(frame: Frame) -> tuple[float, ...] | None:
+    """None for floats that never clip."""
+    return frame.clip_dn if np.isfinite(frame.clip_dn).all() else None
+
+
 def as_profile(settings: list[NoiseSetting], bracket: Bracket, source: str) -> NoiseProfile:
     by_iso = {setting.iso: setting for setting in settings}
     reference = bracket.reference
     return NoiseProfile(
-        tuple(by_iso[iso] for iso in sorted(by_iso)), reference.shot.camera, source, white_dn=reference.white_dn
+        tuple(by_iso[iso] for iso in sorted(by_iso)),
+        reference.shot.camera,
+        source,
+        white_dn=None if reference.is_white_guessed else reference.white_dn,
     )
 
 
@@ -53,7 +62,7 @@ def measured_noise(bracket: Bracket, journal: Journal, total_samples: int | None
     if found.is_cut_at_black:
         journal.warn(f"{bracket.frames[0].name}: {CUT_AT_BLACK}")
     settings = [
-        replace(setting, saturation_dn=per_colour(np.minimum(frame.clip_dn, frame.white_dn)))
+        replace(setting, saturation_dn=known_saturation_dn(frame))
         for setting, frame in zip(found.settings, bracket.frames, strict=True)
     ]
     if bracket.reference.tables is None:

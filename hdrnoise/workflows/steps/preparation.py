@@ -24,7 +24,7 @@ from hdrnoise.workflows.journal import Journal
 from hdrnoise.workflows.options.shared import RegistrationOptions
 from hdrnoise.workflows.steps import agreement, curves, profiles
 from hdrnoise.workflows.steps.exposures import exposed_bracket, settle_reciprocals
-from hdrnoise.workflows.steps.loading import load_bracket_frames, without_copies
+from hdrnoise.workflows.steps.loading import load_bracket_frames, with_guessed_white, without_copies
 from hdrnoise.workflows.steps.sources import Source
 
 _SURPRISING_CORRECTION = 1.3
@@ -75,6 +75,10 @@ class Preparation:
         ]
         is_auto, is_presumed = crf == "auto", not frames[0].is_linear and curves.is_sensor_data(options)
         is_linear = crf == "linear" or (is_auto and (frames[0].is_linear or is_presumed))
+        if is_linear and options.white is None:
+            frames = with_guessed_white(frames)
+        if frames[0].is_raw and not (is_auto or is_linear):
+            journal.warn(f"{frames[0].name}: a RAW file is linear, yet --crf applies a response curve to it")
         journal.stage("Measuring")
         bracket = exposed_bracket(
             without_copies(frames, journal), profile, is_linear and options.exposures == "refine", journal
@@ -88,7 +92,7 @@ class Preparation:
             )
             is_linear = False
         reference = bracket.reference
-        if not reference.is_raw and max(reference.clip_dn) < reference.white_dn / 2:
+        if not (reference.is_raw or reference.is_white_guessed) and max(reference.clip_dn) < reference.white_dn / 2:
             journal.warn(
                 f"{reference.name}: the values clip at {max(reference.clip_dn):g} of {reference.white_dn:g}, and "
                 f"the result has 1 at {reference.white_dn:g}; --white sets that level"

@@ -58,8 +58,10 @@ def _has_other_depth(profile: NoiseProfile, frame: Frame) -> bool:
     if not frame.is_raw and frame.tables is None and frame.pixels.dtype.kind == "u":
         # Calibrated from such files without --white, a profile has the top of their number type.
         tops.append(np.iinfo(frame.pixels.dtype).max)
-    return profile.white_dn is not None and all(
-        not 1 / _ANOTHER_DEPTH < profile.white_dn / top < _ANOTHER_DEPTH for top in tops
+    return (
+        profile.white_dn is not None
+        and not frame.is_white_guessed
+        and all(not 1 / _ANOTHER_DEPTH < profile.white_dn / top < _ANOTHER_DEPTH for top in tops)
     )
 
 
