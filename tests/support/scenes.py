@@ -1,7 +1,7 @@
 """Scenes as (H, W, 3) arrays."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 
@@ -29,7 +29,10 @@ def ramp(low, high, shape=(128, 256)):
 
 
 def smooth_noise(shape, sigma_px, seed):
-    field = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal(shape), sigma_px, mode="wrap")
+    """A Gaussian filter that wraps around, by way of the spectrum, where a wide one costs no more."""
+    down, across = (ndimage.gaussian_filter1d(np.eye(1, side)[0], sigma_px, mode="wrap") for side in shape)
+    spectrum = fft.rfft2(np.random.default_rng(seed).standard_normal(shape))
+    field = fft.irfft2(spectrum * np.outer(fft.fft(down).real, fft.rfft(across).real), shape)
     return field / field.std()
 
 
