@@ -159,7 +159,22 @@ def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
     return levels
 
 
-def find_clipping(bracket: Bracket, is_linear: bool = True) -> Bracket:
+def _by_iso(bracket: Bracket) -> list[list[int]]:
+    """The frames' numbers, from the most exposed down."""
+    groups: dict[float, list[int]] = {}
+    for index in reversed(range(len(bracket))):
+        groups.setdefault(bracket.frames[index].amplification, []).append(index)
+    return list(groups.values())
+
+
+def _with_levels(bracket: Bracket, levels: Array) -> Bracket:
+    return bracket.with_frames(
+        replace(frame, clip_dn=per_colour(np.minimum(frame.clip_dn, own)))
+        for frame, own in zip(bracket.frames, levels, strict=True)
+    )
+
+
+def find_clipping(bracket: Bracket) -> Bracket:
     """The bracket with each frame's `clip_dn` lowered to what its pixels show."""
     colours = range(bracket.cfa.count)
     tops = parallel_map(lambda frame: [histogram_top(frame, colour) for colour in colours], bracket.frames)
@@ -167,23 +182,22 @@ def find_clipping(bracket: Bracket, is_linear: bool = True) -> Bracket:
     for index, colour in np.ndindex(found.shape):
         if (plateau := tops[index][colour].plateau) and _is_clipping(bracket, tops, index, colour, plateau):
             found[index, colour] = plateau.start_dn
-    at_iso: dict[float, list[int]] = {}
-    for index, frame in reversed(list(enumerate(bracket.frames))):
-        at_iso.setdefault(frame.amplification, []).append(index)
     # A frame with too few clipped pixels of its own takes the level of those at the same ISO.
-    for group in at_iso.values():
+    for group in _by_iso(bracket):
         longest, shared = bracket.frames[group[0]], found[group].min(axis=0)
         if len(bracket) > 1 and np.isinf(shared).any():
             shared = np.minimum(shared, _level_of_few(longest, _shorter(bracket, longest), np.isinf(shared), found))
         found[group] = np.where(np.isinf(found[group]), shared, found[group])
-    found = np.minimum(found, [frame.clip_dn for frame in bracket.frames])
+    return _with_levels(bracket, found)
+
+
+def without_leaks(bracket: Bracket) -> Bracket:
+    """For linear frames, after `find_clipping`: each level lowered below the samples that stop short of it."""
+    found = np.array([frame.clip_dn for frame in bracket.frames], float)
     levels = found.copy()
-    for group in at_iso.values():
-        longest, own = bracket.frames[group[0]], found[group[0]]
-        if is_linear and (shorter := _shorter(bracket, longest)) is not None:
-            lowered = _below_leaks(longest, shorter, own)
-            is_alike = np.isclose(found, own, rtol=_SAME_LEVEL) & (lowered < own)
+    for longest in (group[0] for group in _by_iso(bracket)):
+        if (shorter := _shorter(bracket, bracket.frames[longest])) is not None:
+            lowered = _below_leaks(bracket.frames[longest], shorter, found[longest])
+            is_alike = np.isclose(found, found[longest], rtol=_SAME_LEVEL) & (lowered < found[longest])
             levels = np.where(is_alike, np.minimum(levels, lowered), levels)
-    return bracket.with_frames(
-        replace(frame, clip_dn=per_colour(own)) for frame, own in zip(bracket.frames, levels, strict=True)
-    )
+    return _with_levels(bracket, levels)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdrnoise.calibration.clipping import find_clipping
+from hdrnoise.calibration.clipping import find_clipping, without_leaks
 from hdrnoise.calibration.corrections import repaired
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.bracket import Bracket
@@ -84,13 +84,15 @@ class Preparation:
             without_copies(frames, journal), profile, is_linear and options.exposures == "refine", journal
         )
         if bracket.reference.pixels.dtype != np.uint8 or is_linear:
-            bracket = find_clipping(bracket, is_linear)
+            bracket = find_clipping(bracket)
         if is_auto and is_presumed and curves.looks_encoded(bracket):
             journal.warn(
                 f"{frames[0].name}: the values are not proportional to the exposures, so a response curve is fitted; "
                 "--crf linear prevents that"
             )
             is_linear = False
+        if is_linear:
+            bracket = without_leaks(bracket)
         reference = bracket.reference
         if not (reference.is_raw or reference.is_white_guessed) and max(reference.clip_dn) < reference.white_dn / 2:
             journal.warn(
