@@ -103,12 +103,18 @@ def _pairs(frame: Frame, shorter: Frame, low_dn: float, high_dn: float, least_dn
     return colour, own_dn, other_dn * ratio
 
 
+def _sampled_pairs(frame: Frame, shorter: Frame, colour: int) -> tuple[Array, Array]:
+    """Some samples' signals, and what `shorter` expects of them."""
+    own, other = (sampled_planes(side, colour)[0] - side.colour_black_dn[colour] for side in (frame, shorter))
+    sound = np.isfinite(own) & np.isfinite(other)
+    return own[sound], other[sound] * (frame.exposure / shorter.exposure)
+
+
 def _usual_excess(frame: Frame, shorter: Frame, colour: int, below_dn: float) -> float:
     """What `shorter` expects over what was read, below the highlights. A wrong time or a tone curve raises it."""
-    own, other = (sampled_planes(side, colour)[0][::4] - side.colour_black_dn[colour] for side in (frame, shorter))
-    sound = (own < below_dn) & np.isfinite(own) & np.isfinite(other)
-    own_dn, expected_dn = own[sound].sum(), other[sound].sum() * frame.exposure / shorter.exposure
-    return max(float(expected_dn / own_dn), 1) if own_dn > 0 else 1
+    own_dn, expected_dn = _sampled_pairs(frame, shorter, colour)
+    total_dn = own_dn[sound := own_dn < below_dn].sum()
+    return max(float(expected_dn[sound].sum() / total_dn), 1) if total_dn > 0 else 1
 
 
 def _level_of_few(frame: Frame, shorter: Frame | None, is_wanted: Array, others_dn: Array) -> Array:
@@ -126,11 +132,23 @@ def _level_of_few(frame: Frame, shorter: Frame | None, is_wanted: Array, others_
         low_dn = highest_dn[colour] - _BRIGHTEST * height_dn[colour]
         colours, own_dn, expected_dn = _pairs(frame, shorter, low_dn, np.inf, -np.inf)
         own_dn, expected_dn = own_dn[colours == colour], expected_dn[colours == colour]
-        excess = _CLEARLY_LONGER * _usual_excess(frame, shorter, colour, 0.8 * height_dn[colour])
+        excess = _usual_excess(frame, shorter, colour, 0.8 * height_dn[colour])
+        excess *= _beyond_noise(frame, shorter, colour, height_dn[colour])
         is_overdue = expected_dn > excess * own_dn
         if is_overdue.any() and is_overdue[own_dn >= (least_dn := own_dn[is_overdue].min())].mean() >= 0.5:
             levels[colour] = least_dn + black_dn[colour]
     return levels
+
+
+def _beyond_noise(frame: Frame, shorter: Frame, colour: int, height_dn: float) -> float:
+    """The factor by which `shorter` must expect more than was read, for that to be neither noise nor misalignment.
+
+    It is judged by how far it expects less, which clipping never causes.
+    """
+    own_dn, expected_dn = _sampled_pairs(frame, shorter, colour)
+    bright = (own_dn > height_dn / 2) & (own_dn < height_dn)
+    lacking = 1 - np.quantile(expected_dn[bright] / own_dn[bright], 0.1) if bright.any() else 0
+    return max(_CLEARLY_LONGER, 1 + 6 * float(lacking))
 
 
 def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
@@ -147,10 +165,9 @@ def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
         frame, shorter, lowest_dn[known].min(), levels[known].max(), least_dn[known].min()
     )
     bands = round(_DEEPEST_LEAK / _LEAK_BAND)
-    for colour in known:
-        depth = (
-            1 - own_dn[(colours == colour) & (expected_dn > _CLEARLY_LONGER * height_dn[colour])] / height_dn[colour]
-        )
+    for colour in np.intersect1d(known, colours).tolist():
+        least_dn = _beyond_noise(frame, shorter, colour, height_dn[colour]) * height_dn[colour]
+        depth = 1 - own_dn[(colours == colour) & (expected_dn > least_dn)] / height_dn[colour]
         depth = depth[depth > 1e-6]
         counts = np.bincount((depth / _LEAK_BAND).astype(int), minlength=3 * bands)
         if (leaking := np.flatnonzero(counts[:bands] > 4 * counts[bands : 3 * bands].max() + 1)).size:

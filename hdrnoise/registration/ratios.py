@@ -147,7 +147,9 @@ def measure_black_error_dn(bracket: Bracket) -> float:
         shorter, longer, variance = _patch_means(patches, pair, used, ratio)
         variance = variance + (_PATCH_ERROR * longer / ratio) ** 2 + (0.1 * _BLACK_ERROR * range_dn) ** 2
         known = longer != 0
-        if known.sum() < 4 * _FEWEST_PATCHES or not np.ptp(longer) > 30 * np.sqrt(np.median(variance) * ratio):
+        if known.sum() < 4 * _FEWEST_PATCHES or not np.ptp(np.quantile(longer, (0.2, 0.8))) > 30 * np.sqrt(
+            np.median(variance) * ratio
+        ):
             continue
         if line := _robust_line(shorter[known], longer[known], variance[known], range_dn):
             (slope, offset_dn), (_, error_dn) = line
