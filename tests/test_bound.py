@@ -75,3 +75,23 @@ def test_the_presets_are_the_papers_cameras(name):
     (setting,) = hdrnoise.merge(camera.shoot("b", scenes.flat(1e4), isos=800), noise=name).record["noise"]["settings"]
     np.testing.assert_allclose(setting["gain_dn_per_e"], camera.gain_at(800))
     np.testing.assert_allclose(np.square(setting["read_noise_dn"]), camera.read_noise_dn(800) ** 2 - 1 / 12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_bracket_of_little_but_read_noise_gets_a_true_sigma(seed):
+    camera, scene = PRESET_CAMERAS["canon-t1i"], scenes.textured(0.5, 25, (128, 128), seed)
+    merged = hdrnoise.merge(camera.shoot("b", scene, (1 / 256, 1 / 64), 6400, seed=seed), space="mosaic")
+    truth = camera.electrons_per_s(scene) * camera.per_sample(camera.to_value(iso=6400), scene.shape[:2])
+    assert ((merged.value - truth) / merged.sigma).std() == pytest.approx(1, abs=0.1)
+    assert merged.record["moved_share"] == 0
+
+
+@pytest.mark.parametrize(
+    ("times_s", "level_e_per_s"), [((1 / 64,) * 4, 200), ((1 / 64,) * 4, 2e3), ((1 / 256, 1 / 64), 2e3)]
+)
+def test_an_even_scene_gets_a_true_sigma(times_s, level_e_per_s):
+    """Two different exposures of only a few electrons are beyond this: there the assumed read noise decides."""
+    camera, scene = PRESET_CAMERAS["canon-t1i"], scenes.flat(level_e_per_s, (200, 300))
+    merged = hdrnoise.merge(camera.shoot("b", scene, times_s, 6400), space="mosaic")
+    truth = camera.electrons_per_s(scene) * camera.per_sample(camera.to_value(iso=6400), scene.shape[:2])
+    assert ((merged.value - truth) / merged.sigma).std() == pytest.approx(1, abs=0.15)

@@ -8,7 +8,7 @@ import pytest
 
 import hdrnoise
 from tests.support import scenes
-from tests.support.camera import FIVE_TIMES_S, TIMES_S, tag
+from tests.support.camera import FIVE_TIMES_S, TIMES_S, Camera, tag
 from tests.support.data import read_channels
 
 
@@ -167,3 +167,12 @@ def test_an_iso_setting_that_the_data_does_not_follow_is_corrected_as_a_gain(cam
     assert [frame["gain_factor"] for frame in merged.record["frames"]] == pytest.approx([1, 1, 2], rel=0.002)
     error = (merged.value - camera.electrons_per_s(scene) * camera.to_value()[0]) / merged.sigma
     assert error.std() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("level_e_per_s", [300, 1e3, 1e4, 1e5])
+@pytest.mark.parametrize("times_s", [(1 / 64,) * 3, TIMES_S])
+def test_a_dim_even_wall_keeps_its_true_ratios(times_s, level_e_per_s):
+    paths = Camera(read_e=0.7, adc_dn=0.1).shoot("b", scenes.flat(level_e_per_s, (400, 600)), times_s)
+    record = hdrnoise.merge(paths, space="mosaic").record
+    assert [frame["exposure_s"] for frame in record["frames"]] == pytest.approx(times_s, rel=0.003)
+    assert record["moved_share"] == 0 and record["warnings"] == []

@@ -126,7 +126,11 @@ def test_a_colour_profile_sets_the_primaries():
 
 def test_jpeg_ringing_and_one_channel_clipping_first_cause_no_cast():
     """A warm ramp crosses each frame's top code one channel after another."""
-    scene = scenes.ramp(0.1, 150, (96, 600)) * (1, 0.55, 0.25) * np.exp(0.1 * scenes.smooth_noise((96, 600, 1), 2, 0))
+    scene = (
+        scenes.ramp(0.1, 150, (96, 600))
+        * (1, 0.55, 0.25)
+        * np.exp(0.1 * scenes.smooth_noise((96, 600), 2, 0))[..., None]
+    )
     paths = save_pictures("b", shoot_pictures(scene, S_CURVE), TIMES_S, ".jpg", quality=85)
     ratio = (hdrnoise.merge(paths).value / scene).reshape(96, 30, 20, 3).mean(axis=(0, 2))
     np.testing.assert_allclose(ratio / ratio[:, 1:2], 1, atol=0.04)

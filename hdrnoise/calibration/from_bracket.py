@@ -28,6 +28,7 @@ _ROUNDS = 4
 _OUTLIER_Z2 = 30
 _MEAN_ROOT_OF_NORMAL = 0.8222
 _HIGHEST_LEVEL = 0.85
+_USUAL_READ_NOISE_E = 3
 # The variance of a frame is a sum of these terms. The last absorbs whatever grows with the signal squared.
 _GAIN, _AFTER_AMPLIFIER, _BEFORE_AMPLIFIER, _CODE, _MISMATCH = range(5)
 
@@ -247,9 +248,20 @@ class _Fit:
                     factor * fit.terms,
                     factor * fit.standard_errors,
                 )
+            if not self.is_picture and self.terms[index, _GAIN] < 3 * self.errors[index, _GAIN]:
+                self._assume_usual_split(index, design[own], variance[own], count[own])
         if not self.is_picture:
             self._pool_read_noise()
         return True
+
+    def _assume_usual_split(self, colour: int, design: Array, variance: Array, count: Array) -> None:
+        """An even scene gives one variance, which is no line. Of the lines that fit, take that of a usual sensor."""
+        photon, read = (np.average(design[:, term] / variance, weights=count) for term in (_GAIN, _BEFORE_AMPLIFIER))
+        gain = 2 / (photon + np.sqrt(photon**2 + 4 * read * _USUAL_READ_NOISE_E**2))
+        if abs(gain - self.terms[colour, _GAIN]) < 3 * self.errors[colour, _GAIN]:
+            self.terms[colour] = 0
+            self.terms[colour, [_GAIN, _BEFORE_AMPLIFIER]] = gain, (_USUAL_READ_NOISE_E * gain) ** 2
+            self.errors[colour, _GAIN] = max(self.errors[colour, _GAIN], gain)
 
     def _pool_read_noise(self) -> None:
         """All colours share their readout, so in electrons their noise is alike, unless the fits say otherwise."""

@@ -29,6 +29,7 @@ _SIGNIFICANT_SIGMAS, _SURE_SIGMAS = 3.0, 6.0
 # No shutter is this far off, but an extended ISO setting is often only a note in the metadata.
 _WRONG_ISO = np.log(1.2)
 _TUKEY_SIGMAS = 4.7
+_WIDE_SIGMAS = 30
 _LARGEST_SCATTER = 0.12
 
 
@@ -55,12 +56,17 @@ def _robust_line(shorter: Array, longer: Array, variance: Array, offset_sigma_dn
     """shorter = slope·longer + offset, where the offset allows for a wrong black level. The two, and their errors."""
     slope = weighted_median(shorter / longer, np.minimum(longer**2 / variance, np.quantile(longer**2 / variance, 0.6)))
     design, terms = np.column_stack([longer, np.ones(len(longer))]), np.array([slope, 0.0])
+    probe = design
+    if np.ptp(np.quantile(longer * slope, (0.2, 0.8))) < _WIDE_SIGMAS * np.sqrt(np.median(variance) * abs(slope)):
+        # Where the levels differ by little more than their noise, that would flatten the line. The ratio of the sums
+        # is not biased by it.
+        probe = np.column_stack([np.full(len(longer), np.median(longer)), np.zeros(len(longer))])
     for _ in range(6):
         misfit = (shorter - design @ terms) / np.sqrt(variance)
         scale = max(MAD_TO_SIGMA * float(np.median(np.abs(misfit))), 0.3)
         weights = np.maximum(1 - (misfit / (_TUKEY_SIGMAS * max(scale, 1))) ** 2, 0) ** 2 / (variance * scale**2)
-        covariance = np.linalg.pinv(design.T @ (design * weights[:, None]) + np.diag([0, offset_sigma_dn**-2]), rcond=0)
-        terms = covariance @ (design.T @ (weights * shorter))
+        covariance = np.linalg.pinv(probe.T @ (design * weights[:, None]) + np.diag([0, offset_sigma_dn**-2]), rcond=0)
+        terms = covariance @ (probe.T @ (weights * shorter))
     bright = longer >= np.median(longer)
     unexplained = np.maximum(np.abs(shorter - design @ terms) - 2 * np.sqrt(variance), 0)[bright] / longer[bright]
     if not terms[0] > 0 or np.median(unexplained) > _LARGEST_SCATTER * terms[0]:
@@ -84,9 +90,8 @@ def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> 
             used = both & (total < (highest_dn * (1 + ratio / gain_ratio)).astype(np.float32)[patches.colour])
         shorter, longer, variance = _patch_means(patches, pair, used, ratio)
         variance = variance + (_PATCH_ERROR * longer / ratio) ** 2 + (0.1 * black_error_dn) ** 2
-        lit = longer > _LEAST_PATCH_SNR * np.sqrt(variance * min(ratio, 1 / ratio)) * max(ratio, 1) / np.sqrt(
-            max(ratio, 1)
-        )
+        level = (shorter + longer / gain_ratio) / (1 / ratio + 1 / gain_ratio)
+        lit = (level > _LEAST_PATCH_SNR * np.sqrt(variance * min(ratio, 1 / ratio) * max(ratio, 1))) & (longer > 0)
         if np.count_nonzero(lit) < _FEWEST_PATCHES:
             return None
         if line := _robust_line(shorter[lit], longer[lit], variance[lit], black_error_dn):
@@ -147,13 +152,11 @@ def measure_black_error_dn(bracket: Bracket) -> float:
         shorter, longer, variance = _patch_means(patches, pair, used, ratio)
         variance = variance + (_PATCH_ERROR * longer / ratio) ** 2 + (0.1 * _BLACK_ERROR * range_dn) ** 2
         known = longer != 0
-        if known.sum() < 4 * _FEWEST_PATCHES or not np.ptp(np.quantile(longer, (0.2, 0.8))) > 30 * np.sqrt(
-            np.median(variance) * ratio
-        ):
+        if known.sum() < 4 * _FEWEST_PATCHES:
             continue
         if line := _robust_line(shorter[known], longer[known], variance[known], range_dn):
             (slope, offset_dn), (_, error_dn) = line
-            if slope < 0.9:
+            if slope < 0.9 and offset_dn:
                 errors_dn.append(offset_dn / (1 - slope) * (abs(offset_dn) > _SURE_SIGMAS * error_dn))
     if not errors_dn or min(errors_dn) * max(errors_dn) < 0 or np.count_nonzero(errors_dn) < len(errors_dn) / 2:
         return 0.0
