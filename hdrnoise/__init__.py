@@ -10,7 +10,7 @@ from hdrnoise.model.errors import HdrnoiseError, InputError, OutputError, UsageE
 from hdrnoise.version import __version__
 
 if TYPE_CHECKING:
-    from hdrnoise.workflows.api import *  # noqa: F403
+    from hdrnoise.api import *  # noqa: F403
 
 _FROM_API = (
     *("merge", "calibrate", "fit_crf", "denoise", "plan_exposures", "batch", "simulate", "compare", "inspect"),
@@ -23,7 +23,7 @@ __all__ += _FROM_API
 def __getattr__(name: str) -> Any:
     if name not in _FROM_API:
         raise AttributeError(f"module 'hdrnoise' has no attribute '{name}'")
-    return getattr(importlib.import_module("hdrnoise.workflows.api"), name)
+    return getattr(importlib.import_module("hdrnoise.api"), name)
 
 
 def __dir__() -> list[str]:

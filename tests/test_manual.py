@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import hdrnoise
-from hdrnoise.workflows.commands import COMMANDS
+from hdrnoise.commands.registry import COMMANDS
 from tests.support import calibration, option_reference, pictures, scenes
 from tests.support.camera import TIMES_S
 from tests.support.cards import shoot_card

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hdrnoise.commands.registry import COMMANDS, Command
 from hdrnoise.model.errors import OutputError, UsageError
 from hdrnoise.version import __version__
-from hdrnoise.workflows.commands import COMMANDS, Command
 
 if TYPE_CHECKING:
-    from hdrnoise.workflows.options.declare import Option
+    from hdrnoise.commands.options.declare import Option
 
 _SHORT_FLAGS = {"output": ["-o"], "quiet": ["-q"]}
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from hdrnoise.model.text import Table, printable
 from hdrnoise.numerics.jit import announce_compilation
-from hdrnoise.workflows.journal import Journal
+from hdrnoise.pipeline.journal import Journal
 
 
 def _print(text: str) -> None:

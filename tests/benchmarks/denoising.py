@@ -6,7 +6,7 @@ import numpy as np
 from skimage.restoration import denoise_tv_chambolle
 
 import hdrnoise
-from hdrnoise.denoising.bilateral import bilateral
+from hdrnoise.finish.denoising.bilateral import bilateral
 from tests.benchmarks.processes import best, once, ours, simulated
 from tests.benchmarks.table import show
 from tests.support.data import SCENES, photograph, with_data

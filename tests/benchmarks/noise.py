@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import hdrnoise
-from hdrnoise.calibration.from_bracket import noise_from_bracket
-from hdrnoise.workflows.journal import Journal
-from hdrnoise.workflows.steps.exposures import exposed_bracket
+from hdrnoise.measuring.noise import noise_from_bracket
+from hdrnoise.pipeline.exposures import exposed_bracket
+from hdrnoise.pipeline.journal import Journal
 from tests.benchmarks.processes import simulated
 from tests.benchmarks.table import show
 from tests.support import calibration

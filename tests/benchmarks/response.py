@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 import hdrnoise
-from hdrnoise.response.methods import CURVE_METHODS
+from hdrnoise.measuring.response.methods import CURVE_METHODS
 from tests.benchmarks.table import show
 from tests.support import pictures
 from tests.support.data import DATA, dorf_curves, real_bracket, with_data

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import hdrnoise
-from hdrnoise.estimation.weightings import WEIGHTINGS
+from hdrnoise.commands.options.predicting import COMPARED_METHODS
 from hdrnoise.formats.dng_out import write_frame_dng
-from hdrnoise.workflows.options.predicting import COMPARED_METHODS
+from hdrnoise.merging.weightings import WEIGHTINGS
 from tests.benchmarks.processes import best, once, ours, simulated
 from tests.benchmarks.table import show
 

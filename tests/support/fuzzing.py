@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import hdrnoise
+from hdrnoise.commands.options.merging import BatchOptions
 from hdrnoise.formats.emva import read_emva
 from hdrnoise.formats.list_files import read_list
-from hdrnoise.workflows.options.merging import BatchOptions
 from tests.support import pictures, scenes
 from tests.support.camera import Camera, tag
 from tests.support.data import ROOT

@@ -1,13 +1,13 @@
 """Writes docs/options.md from the declarations. `make docs` runs it."""
 
-from hdrnoise.workflows.commands import COMMANDS
-from hdrnoise.workflows.options.declare import Options
+from hdrnoise.commands.options.declare import Options
+from hdrnoise.commands.registry import COMMANDS
 from tests.support.data import ROOT
 
 PAGE = ROOT / "docs" / "options.md"
 INTRODUCTION = """# Options
 
-`make docs` writes this page from the declarations in `hdrnoise/workflows/options/`. In a config and in Python, an
+`make docs` writes this page from the declarations in `hdrnoise/commands/options/`. In a config and in Python, an
 option has its long name with underscores; see [Using hdrnoise](usage.md).
 """
 

@@ -1,0 +1,1 @@
+"""Whole cards: finding the brackets, and merging many side by side."""

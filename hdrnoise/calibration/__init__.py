@@ -1,1 +1,0 @@
-"""Measuring the sensor: clipping levels, noise, fixed patterns."""

@@ -1,0 +1,1 @@
+"""One module a command: resolve its options, then load, call and save."""

@@ -1,0 +1,166 @@
+"""Options that more than one command takes."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from hdrnoise.commands.options import kinds
+from hdrnoise.commands.options.declare import Options, option
+from hdrnoise.commands.options.kinds import Kind
+from hdrnoise.finish.development.develop import CROPS
+from hdrnoise.merging.parameters import Parameters
+from hdrnoise.model.cfa import Cfa
+from hdrnoise.model.colour import SPACES
+from hdrnoise.model.errors import UsageError
+from hdrnoise.model.frame import Frame
+from hdrnoise.model.noise import NoiseProfile
+from hdrnoise.model.presets import PRESETS
+from hdrnoise.model.response import ResponseCurve
+
+IMAGE_SUFFIXES = (".exr", ".dng", ".tif", ".tiff", ".hdr", ".pfm")
+FRAMES = kinds.sources(Frame)
+PROFILE = kinds.file_or(PRESETS, "PROFILE", NoiseProfile)
+PROFILE_HELP = f"A profile, a merge's record, or a preset: {', '.join(PRESETS)}."
+_DEFAULTS = Parameters()
+
+
+def curve_kind(*words: str) -> Kind:
+    def parse(value: Any, folder: Path | None) -> Any:
+        if isinstance(value, str) and value.strip().lower().startswith("gamma:"):
+            return f"gamma:{kinds.number(0.1, 10).parse(value.strip()[6:], folder):g}"
+        return kinds.file_or((*words, "linear", "srgb", "gamma:2.2"), "", ResponseCurve).parse(value, folder)
+
+    return Kind(parse, "CURVE", names_files=True)
+
+
+def _white_balance(value: Any, folder: Path | None) -> Any:
+    if isinstance(value, str) and not {",", ";"} & set(value):
+        if value.strip()[:1].isdigit():
+            raise ValueError("write camera, daylight, none, or gains as R,G,B")
+        return kinds.choice("camera", "daylight", "none").parse(value, folder)
+    return kinds.listed(kinds.number(1e-3, 1e3), "R,G,B", (3, 4)).parse(value, folder)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameOptions(Options):
+    """What the files lack, or have wrong."""
+
+    times: tuple[float, ...] | None = option(
+        kinds.listed(kinds.TIME), "One exposure time a file, in the order given, such as 1/250,4ms,2s."
+    )
+    isos: tuple[float, ...] | None = option(kinds.listed(kinds.ISO), "One ISO setting a file, or one for all.")
+    f_numbers: tuple[float, ...] | None = option(kinds.listed(kinds.F_NUMBER), "One f-number a file, or one for all.")
+    cfa: Cfa | None = option(
+        kinds.PATTERN, "The colour filter of a mosaic in a TIFF, PNG or PGM: RGGB, any square tile, xtrans or grey."
+    )
+    black: tuple[float, ...] | None = option(
+        kinds.listed(kinds.number(-1e9, 1e9, "DN")),
+        "The black level: one value, one a colour, or one a site of the pattern.",
+    )
+    white: tuple[float, ...] | None = option(
+        kinds.listed(kinds.number(1e-9, 1e15, "DN")), "The white level: one value, or one a colour."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegistrationOptions(FrameOptions):
+    inputs: tuple[Any, ...] = option(FRAMES, "Image files in any order, a folder, or a list file.", ())
+    exposures: str = option(
+        kinds.choice("refine", "stated"), "Whether to correct the exposure ratios from the pixels.", "refine"
+    )
+    align: str = option(kinds.choice("auto", "off"), "Whether to undo the camera's movement.", "auto")
+
+    def check(self) -> None:
+        super().check()
+        if not self.inputs:
+            raise UsageError(
+                "no input is given. Name the frames, their folder or a list file, or put `inputs:` in a config."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseBoundOptions(Options):
+    max_read_noise: float | None = option(
+        kinds.number(1e-7, 0.3, "SHARE"),
+        "For Goossens' bounded weights: the most read noise, as a share of the range.",
+        implied=_DEFAULTS.max_read_noise,
+    )
+    min_full_well_e: float | None = option(
+        kinds.number(10, 1e9),
+        "For Goossens' bounded weights: the fewest electrons at clipping.",
+        implied=_DEFAULTS.min_full_well_e,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterOptions(NoiseBoundOptions):
+    """The papers' free parameters."""
+
+    iterations: int | None = option(
+        kinds.integer(1, 100), "For em, granados and log-weighted: rounds of reweighting.", implied=_DEFAULTS.iterations
+    )
+    cluster_size: int | None = option(
+        kinds.integer(1, 1000), "For akyuz: how many frames each average takes in.", implied=_DEFAULTS.cluster_size
+    )
+    hat_gamma: float | None = option(
+        kinds.number(0.1, 10), "For debevec: the hat is over the code to the power 1/N.", implied=_DEFAULTS.hat_gamma
+    )
+    plateau_power: float | None = option(
+        kinds.number(0.5, 100), "For de-neve: the exponent a.", implied=_DEFAULTS.plateau_power
+    )
+    plateau_width: float | None = option(
+        kinds.number(0.05, 5), "For de-neve: the width b.", implied=_DEFAULTS.plateau_width
+    )
+    safe_sigmas: float | None = option(
+        kinds.number(0.1, 9),
+        "For Goossens' weights: the safe range's distance from clipping.",
+        implied=_DEFAULTS.safe_sigmas,
+    )
+    prior_mean: float | None = option(
+        kinds.number(1e-9, 1e9),
+        "For Goossens' weights: the prior's mean, where the reference frame's white is 1. Measured by default.",
+    )
+
+    def parameter_names(self) -> list[str]:
+        return [entry.name for entry in fields(Parameters) if hasattr(self, entry.name)]
+
+    def parameters(self) -> Parameters:
+        return Parameters(**{name: getattr(self, name) for name in self.parameter_names() if self.has(name)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImageOptions(Options):
+    """How an image is developed and stored."""
+
+    output: Path | None = option(
+        kinds.output_path(*IMAGE_SUFFIXES),
+        "The image: .exr, .dng, .tif, .hdr or .pfm. Its record is written beside it.",
+    )
+    space: str | None = option(
+        kinds.choice(*SPACES), "The colour space; camera and mosaic keep the sensor's colours.", implied="srgb"
+    )
+    white_balance: str | tuple[float, ...] = option(
+        Kind(_white_balance, "BALANCE"), "camera, daylight, none, or gains as R,G,B.", "camera"
+    )
+    crop: str = option(
+        kinds.choice(*CROPS), "auto applies a DNG's default crop; camera also that of other RAW files.", "auto"
+    )
+    depth: str = option(
+        kinds.choice("auto", "half", "float"),
+        "Of an EXR. auto is half where noise has taken more than rounding would.",
+        "auto",
+    )
+    preview: Path | None = option(kinds.output_path(".jpg", ".jpeg", ".png"), "Also write a tone-mapped JPEG or PNG.")
+
+    @property
+    def suffix(self) -> str:
+        return ".exr" if self.output is None else self.output.suffix.lower()
+
+    def check(self) -> None:
+        super().check()
+        if self.suffix == ".dng" and self.space != "mosaic":
+            self.refuse(["space"], "in a DNG, which holds undeveloped sensor data")
+        if self.suffix != ".exr" and (self.depth == "half" or (self.depth == "float" and self.suffix == ".hdr")):
+            self.refuse(["depth"], f"in a {self.suffix} file, whose depth is fixed")
+        if self.space == "camera" and self.white_balance not in ("camera", "none"):
+            self.refuse(["white_balance"], "with --space camera, which has no white balance")

@@ -1,0 +1,1 @@
+"""The steps from a recorded code to a true value, one class in each file."""

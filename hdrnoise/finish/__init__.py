@@ -1,0 +1,1 @@
+"""From merged sensor data to an image: denoising and development."""

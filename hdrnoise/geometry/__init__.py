@@ -1,0 +1,1 @@
+"""Matching points between frames, and resampling one frame onto another."""

@@ -1,0 +1,1 @@
+"""Calibrating, planning, simulating and comparing."""

@@ -1,0 +1,217 @@
+"""How the camera moved between the frames of a bracket.
+
+Each frame is matched to its neighbour in exposure. Standing still is tried first and wins ties, so a tripod set
+is recognised in one step, and a repeating pattern cannot lead it astray.
+"""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hdrnoise.geometry.consensus import Consensus, find_consensus
+from hdrnoise.geometry.matching import corner_strength, match, share_a_corner
+from hdrnoise.measuring.pyramid import Level, Tones, binned_levels, cell_image, full_size_level
+from hdrnoise.model.arrays import Array
+from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.motion import Motion, transform_points
+from hdrnoise.numerics.filters import block_mean
+from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.recipe.cells import Cells
+from hdrnoise.recipe.patches import windows
+
+_STILL_PX, _SHAKE_PX = 0.25, 2.0
+_SMALLEST_PX = 48
+_KINDS = ("still", "shift", "similarity", "perspective")
+_LARGEST_SHIFT = 0.08
+_GRID = 9
+_CANDIDATES_A_SIDE = 3
+_REACH_PX = 3
+_FEWEST_CORNERS = 12
+
+
+class _Pair:
+    """Finds the motion from an anchor frame to another."""
+
+    def __init__(self, bracket: Bracket, cells: list[Cells], anchor: int, other: int) -> None:
+        brighter = max(anchor, other)
+        self._size, self._cells = bracket.reference.size, (cells[anchor], cells[other])
+        self._tones = [Tones(side, cells[brighter], bracket.frames[brighter]) for side in self._cells]
+        self._full = [
+            full_size_level(bracket.frames[index], tones)
+            for index, tones in zip((anchor, other), self._tones, strict=True)
+        ]
+
+    @functools.cached_property
+    def _anchor_image(self) -> Array:
+        return cell_image(self._tones[0])
+
+    @functools.cached_property
+    def _images(self) -> list[Array]:
+        return [self._anchor_image, cell_image(self._tones[1])]
+
+    def _corners(self, level: Level, side: int) -> Array:
+        """The most detailed square in each part of the picture."""
+        room = np.array(level.size) - side
+        parts = np.clip(room // (side * 2 // 3), 1, _GRID)
+        if level is self._full[0] and min(self._size) > 8 * side:
+            return self._corners_from_cells(side, parts, room)
+        rows, columns = (
+            np.linspace(0, extent, count * _CANDIDATES_A_SIDE).astype(int)
+            for extent, count in zip(room, parts, strict=True)
+        )
+        grid = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(
+            parts[0], _CANDIDATES_A_SIDE, parts[1], -1, 2
+        )
+        grid = grid.transpose(0, 2, 1, 3, 4).reshape(parts.prod(), -1, 2)
+        strength = corner_strength(level.cut(grid.reshape(-1, 2), side)).reshape(len(grid), -1)
+        return np.unique(grid[np.arange(len(grid)), strength.argmax(axis=1)], axis=0)
+
+    def _corners_from_cells(self, side: int, parts: Array, room: Array) -> Array:
+        """The cells show every small light, which a few squares at full size would miss."""
+        cell_px, image = self._cells[0].side_px, self._anchor_image
+        across, down = image[1:-1, 2:] - image[1:-1, :-2], image[2:, 1:-1] - image[:-2, 1:-1]
+        xx, yy, xy = (block_mean(product, 3) for product in (across * across, down * down, across * down))
+        strength = xx + yy - np.hypot(xx - yy, 2 * xy)
+        corners = []
+        for rows in np.array_split(np.arange(len(strength)), parts[0]):
+            for columns in np.array_split(np.arange(strength.shape[1]), parts[1]):
+                part = strength[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+                corners.append(np.add(np.unravel_index(part.argmax(), part.shape), (rows[0], columns[0])))
+        return np.asarray(np.clip((np.array(corners) * 3 + 2.5) * cell_px - side / 2, 0, room).astype(int))
+
+    def _refine(self, levels: list[Level], expected: Motion, reach: int) -> tuple[Consensus | None, int]:
+        """Also returns how many squares were tried."""
+        anchor, other = levels
+        side = int(np.clip(min(anchor.size) // 5, 10, 32 if anchor.pixel_px == 1 else 16))
+        extent = side + 2 * reach
+        if min(anchor.size) < extent:
+            return None, 0
+        inner = replace(
+            anchor,
+            size=(anchor.size[0] - 2 * reach, anchor.size[1] - 2 * reach),
+            cut=lambda corners, span: anchor.cut(corners + reach, span),
+        )
+        corners = self._corners(anchor, side) if anchor.pixel_px == 1 else self._corners(inner, side) + reach
+        centre_px = anchor.origin_px + (side - 1) / 2 * anchor.pixel_px
+        points = corners[:, ::-1] * anchor.pixel_px + centre_px
+        wanted = (
+            np.rint((transform_points(expected.matrix, points) - centre_px) / anchor.pixel_px).astype(int)[:, ::-1]
+            - reach
+        )
+        inside = np.all((wanted >= 0) & (wanted <= np.array(other.size) - extent), axis=1)
+        if not inside.any():
+            return None, 0
+        matches = match(anchor.cut(corners[inside], side), other.cut(wanted[inside], extent))
+        targets = (wanted[inside, ::-1] + reach + matches.shift_px) * anchor.pixel_px + centre_px
+        found = matches.found
+        if not found.any():
+            return None, len(found)
+        sigma_px = matches.sigma_px[found] * anchor.pixel_px
+        consensus = find_consensus(
+            points[inside][found], targets[found], sigma_px, expected, self._size, anchor.pixel_px
+        )
+        return consensus if consensus.inliers > 0.25 * found.sum() else None, len(found)
+
+    def _search(self, near: Consensus | None) -> tuple[Consensus | None, int]:
+        """From the thumbnail down. Also returns how many squares agree at full size.
+
+        It ends as soon as the broad view confirms `near`, the match at full size.
+        """
+        best = None
+        for levels in reversed(
+            list(zip(*(binned_levels(image, self._cells[0].side_px) for image in self._images), strict=True))
+        ):
+            wide = min(math.ceil(_LARGEST_SHIFT * max(levels[0].size)) + 1, 14, min(levels[0].size) // 4)
+            is_sure = best is not None and best.inliers > 2
+            found, _ = self._refine(
+                list(levels),
+                best.motion if best and is_sure else Motion(),
+                _REACH_PX if is_sure else max(wide, _REACH_PX),
+            )
+            best = _finer(best, found)
+            if near and best and near.is_spread and best.is_spread and _apart_px(near, best) < levels[0].pixel_px / 2:
+                return near, near.inliers
+        reach = (
+            _REACH_PX + self._cells[0].side_px // 4 if best else min(math.ceil(_LARGEST_SHIFT * max(self._size)), 12)
+        )
+        found, _ = self._refine(self._full, best.motion if best else Motion(), max(reach, _REACH_PX))
+        return _finer(best, found), found.inliers if found else 0
+
+    def _are_unrelated(self) -> bool:
+        """Both frames have detail, and it is not the same."""
+        for image in self._images:
+            even = image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2]
+            halves = even[::2, ::2] + even[1::2, 1::2], even[::2, 1::2] + even[1::2, ::2]
+            corners = np.mgrid[0 : len(halves[0]) - 11 : 8, 0 : halves[0].shape[1] - 11 : 8].reshape(2, -1).T
+            if len(corners) < _FEWEST_CORNERS:
+                return False
+            if share_a_corner(*(windows(half, corners, 12) for half in halves)).sum() < max(
+                _FEWEST_CORNERS, 0.15 * len(corners)
+            ):
+                return False
+        return bool(np.corrcoef([block_mean(image, 2).ravel() for image in self._images])[0, 1] < 0.85)
+
+    def solve(self) -> Consensus | None:
+        """None if the frames hold no evidence either way."""
+        near, tried = self._refine(self._full, Motion(), _REACH_PX)
+        if near is not None and near.is_spread and near.inliers >= 0.4 * tried:
+            return near
+        far, agreeing = self._search(near)
+        if near is not None and (far is None or near.is_spread >= far.is_spread) and agreeing <= 1.5 * near.inliers + 2:
+            far = near
+        if (far is None or not far.is_spread) and self._are_unrelated():
+            return Consensus(Motion(kind="failed"), 0, False, 0.0)
+        return far
+
+
+def _finer(coarse: Consensus | None, fine: Consensus | None) -> Consensus | None:
+    """A few chance matches at a finer level must not replace a broad agreement."""
+    if coarse is None or fine is None:
+        return fine or coarse
+    return fine if fine.is_spread >= coarse.is_spread and fine.inliers >= min(coarse.inliers / 3, 8) else coarse
+
+
+def _apart_px(one: Consensus, other: Consensus) -> float:
+    return Motion(np.linalg.solve(one.motion.matrix, other.motion.matrix)).largest_shift_px(*other.area)
+
+
+def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:
+    return found.motion.largest_shift_px(*found.area) > max(least_px, 4 * found.error_px)
+
+
+def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
+    """For each frame, its motion from the reference frame."""
+    motions = [Motion() for _ in bracket.frames]
+    if min(bracket.reference.size) < _SMALLEST_PX:
+        return motions
+
+    solved = parallel_map(lambda index: _Pair(bracket, cells, bracket.inner(index), index).solve(), bracket.outward)
+    witnesses = [found for found in solved if found is not None and found.is_spread]
+    # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
+    has_slipped, is_shaky = (any(map(_has_moved, witnesses)), any(_has_moved(found, _SHAKE_PX) for found in witnesses))
+    for index, found in zip(bracket.outward, solved, strict=True):
+        anchor = bracket.inner(index)
+        if motions[anchor].kind == "failed":
+            while motions[anchor].kind == "failed":
+                anchor = bracket.inner(anchor)
+            found = _Pair(bracket, cells, anchor, index).solve()
+        if (found is None and is_shaky) or (found is not None and found.motion.kind == "failed"):
+            motions[index] = Motion(kind="failed")
+        elif (
+            found is not None
+            and (is_shaky or (has_slipped and found.is_spread))
+            and (_has_moved(found) or found.error_px < _STILL_PX / 3)
+        ):
+            motions[index] = Motion(
+                found.motion.matrix @ motions[anchor].matrix,
+                max(found.motion.kind, motions[anchor].kind, key=_KINDS.index),
+            )
+        else:
+            motions[index] = motions[anchor]
+    area = max((found.area for found in witnesses), key=lambda area: np.prod(area[1] - area[0]), default=None)
+    return [
+        Motion() if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX) else motion
+        for motion in motions
+    ]

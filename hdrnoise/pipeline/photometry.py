@@ -1,0 +1,89 @@
+"""Putting a merge on the scale that was asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hdrnoise.commands.options.merging import MergeOptions
+from hdrnoise.finish.development.scales import exposure_value, rescaled, white_luminance_cd_m2
+from hdrnoise.model.arrays import Array, as_channels
+from hdrnoise.model.errors import InputError
+from hdrnoise.model.frame import Frame
+from hdrnoise.model.noise import BASE_ISO, NoiseSetting
+from hdrnoise.model.radiance import Radiance, Units
+from hdrnoise.model.shot import Shot
+from hdrnoise.pipeline.journal import Journal
+
+_ASSUMED_F_NUMBER = 8.0
+
+
+def assumed_exposure_value(shot: Shot) -> float | None:
+    """With a fixed guess for an aperture or ISO that is not stated, so that images still match each other."""
+    return exposure_value(replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or _ASSUMED_F_NUMBER))
+
+
+def scaling(
+    reference: Frame, noise: NoiseSetting | None, options: MergeOptions, journal: Journal
+) -> tuple[Units, Array]:
+    """The units of a merge as it comes, and each colour's factor to the wanted scale. `noise` has a measured gain."""
+    shot, scale, luminance = reference.shot, options.scale, white_luminance_cd_m2(reference)
+    luminance = luminance and luminance * (options.luminance_factor or 1)
+    if options.metered is not None:
+        luminance = luminance or 1.0
+    dn_per_s = None if shot.time_s is None else reference.range_dn / shot.time_s
+    units = Units(
+        "reference", None if dn_per_s is None else np.diag(dn_per_s), noise.gain_dn_per_e if noise else None, luminance
+    )
+    factor: float | Array = 1.0
+    if scale == "luminance" or options.luminance_factor is not None:
+        if luminance is None:
+            raise InputError(
+                f"{reference.name}: luminance needs its time, ISO and f-number. "
+                "Give them with --times, --isos and --f-numbers, or use --metered."
+            )
+        factor = luminance if scale == "luminance" else 1.0
+    if scale == "electrons":
+        if noise is None or dn_per_s is None:
+            raise InputError(
+                f"{reference.name}: --scale electrons needs its time and the sensor's gain. "
+                "Give --times, or a profile with --noise."
+            )
+        factor = dn_per_s / noise.gain
+    if scale.startswith("ev:"):
+        if (own := assumed_exposure_value(shot)) is None:
+            raise InputError(f"{reference.name}: --scale {scale} needs its exposure time. Give it with --times.")
+        if exposure_value(shot) is None:
+            journal.warn(
+                f"{reference.name}: for --scale {scale}, a missing ISO counts as {BASE_ISO:g} and a missing aperture "
+                f"as f/{_ASSUMED_F_NUMBER:g}"
+            )
+        factor = 2 ** (own - float(scale.removeprefix("ev:")))
+    return units, np.broadcast_to(factor, reference.cfa.count).astype(float)
+
+
+def on_scale(image: Radiance, scale: str, units: Units, factors: Array) -> Radiance:
+    return rescaled(replace(image, units=units), scale, factors)
+
+
+def with_metered_patch(image: Radiance, metered: tuple[float, ...], name: str) -> tuple[Radiance, float]:
+    """A developed image with its luminance corrected, and the factor that did it."""
+    left, top, width, height = (round(value) for value in metered[:4])
+    area = slice(top, top + height), slice(left, left + width)
+    if top + height > image.size[0] or left + width > image.size[1] or min(width, height) < 1:
+        raise InputError(
+            f"{name}: the --metered patch lies outside the image of {image.size[1]}×{image.size[0]} pixels. "
+            "Check X,Y,W,H."
+        )
+    weights = np.ones(1) if image.primaries is None else image.primaries.to_xyz()[1]
+    luminance = float(as_channels(image.value)[area].mean(axis=(0, 1), dtype=float) @ weights) * (
+        image.units.white_luminance_cd_m2 or 1
+    )
+    if luminance <= 0 or (image.clipped is not None and image.clipped[area].any()):
+        raise InputError(f"{name}: the --metered patch is clipped or black. Meter another patch.")
+    factor = metered[4] / luminance
+    image = replace(
+        image, units=replace(image.units, white_luminance_cd_m2=(image.units.white_luminance_cd_m2 or 1) * factor)
+    )
+    return rescaled(
+        image, "luminance", np.full(image.cfa.count, factor)
+    ) if image.units.scale == "luminance" else image, factor

@@ -1,1 +1,0 @@
-"""Making frames agree: exposure ratios, camera motion, moving things."""

@@ -1,1 +1,0 @@
-"""One module a command: load, call the mathematics, record. This is the Python API."""
