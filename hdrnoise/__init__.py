@@ -1,6 +1,7 @@
 """Merge bracketed photographs into HDR radiance with the least noise, and know each pixel's error.
 
 The functions are the commands' own code, and take their options as keywords. They are imported on first use.
+Only these names are public; the submodules are not.
 """
 
 import importlib
@@ -20,10 +21,12 @@ __all__ = ["HdrnoiseError", "InputError", "OutputError", "UsageError", "__versio
 __all__ += _FROM_API
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _FROM_API:
-        raise AttributeError(f"module 'hdrnoise' has no attribute '{name}'")
-    return getattr(importlib.import_module("hdrnoise.api"), name)
+if not TYPE_CHECKING:  # so that a type checker knows a misspelt name for one
+
+    def __getattr__(name: str) -> Any:
+        if name not in _FROM_API:
+            raise AttributeError(f"module 'hdrnoise' has no attribute '{name}'")
+        return getattr(importlib.import_module("hdrnoise.api"), name)
 
 
 def __dir__() -> list[str]:

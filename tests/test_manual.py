@@ -85,6 +85,7 @@ def test_links_and_options_exist(page):
 
 def test_the_reference_of_the_options_is_current():
     assert option_reference.PAGE.read_text(encoding="utf-8") == option_reference.text(), "run `make docs`"
+    assert option_reference.KEYWORDS.read_text(encoding="utf-8") == option_reference.keywords(), "run `make docs`"
 
 
 def test_the_example_makefile_chains_the_commands_and_every_config_runs(cli):

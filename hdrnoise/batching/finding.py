@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hdrnoise.batching.grouping import capture_time_s, find_brackets, with_guesses
-from hdrnoise.commands.options.merging import BatchOptions
 from hdrnoise.formats.frames import read_shot
 from hdrnoise.formats.paths import (
     FRAME_SUFFIXES,
@@ -157,17 +156,16 @@ def _named(groups: list[Group], template: str) -> list[Group]:
     return result
 
 
-def find_groups(options: BatchOptions, journal: Journal) -> list[Group]:
-    listed = {os.path.realpath(path): path for item in options.inputs for path in _files(item, options.output)}
+def find_groups(
+    inputs: tuple[Path, ...], output: Path | None, size: int | None, template: str, journal: Journal
+) -> list[Group]:
+    listed = {os.path.realpath(path): path for item in inputs for path in _files(item, output)}
     paths = without_twin_pictures([path for path in listed.values() if not record_naming(path)])
     journal.stage("Reading the settings")
     shots = dict(zip(paths, parallel_map(_try_shot, paths), strict=True))
     runs: dict[tuple[Path, bool], list[Path]] = defaultdict(list)
     for path in paths:
         runs[path.parent, path.suffix.lower() in RAW_SUFFIXES].append(path)
-    size = options.size or next(
-        (len(values) for values in (options.times, options.isos, options.f_numbers) if values and len(values) > 1), None
-    )
     groups = []
     for key in sorted(runs, key=lambda key: (natural_key(key[0]), key[1])):
         by_camera: dict[str, list[Path]] = defaultdict(list)
@@ -177,4 +175,4 @@ def find_groups(options: BatchOptions, journal: Journal) -> list[Group]:
             camera = (isinstance(shot := shots[path], Shot) and shot.camera) or camera
             by_camera[camera].append(path)
         groups += [group for own in by_camera.values() for group in _cut(own, shots, size)]
-    return _named(groups, options.name)
+    return _named(groups, template)

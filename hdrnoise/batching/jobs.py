@@ -7,11 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hdrnoise.commands import merge
-from hdrnoise.commands.options.merging import MergeOptions
 from hdrnoise.model.errors import HdrnoiseError, InputError, UsageError
 from hdrnoise.numerics.parallel import thread_count, using_threads
-from hdrnoise.pipeline.curves import SharedCurve
 from hdrnoise.pipeline.journal import Journal, SilentJournal
 
 _CONNECT_TIMEOUT_S = 10
@@ -20,9 +17,8 @@ _CONNECT_TIMEOUT_S = 10
 @dataclass(frozen=True)
 class Job:
     number: int
-    options: MergeOptions
-    stamp: str
-    shared_curve: SharedCurve | None = None
+    inputs: tuple[Path, ...]
+    merge: Callable[[Journal], object]
 
 
 @dataclass(frozen=True)
@@ -34,17 +30,17 @@ class Done:
 
 def run_job(job: Job, threads: int | None) -> Done:
     """Whatever goes wrong costs this bracket alone."""
-    journal = SilentJournal(keeps_result=False)
+    journal = SilentJournal()
     try:
         with using_threads(threads):
-            merge.run(job.options, journal, job.stamp, job.shared_curve)
+            job.merge(journal)
     except HdrnoiseError as error:
         return Done(job.number, journal.warnings, str(error))
     except Exception as error:
         return Done(
             job.number,
             journal.warnings,
-            f"{job.options.inputs[0]}: the merge failed ({type(error).__name__}: {error}). "
+            f"{job.inputs[0]}: the merge failed ({type(error).__name__}: {error}). "
             "Merge this bracket alone to see why.",
         )
     finally:
@@ -83,7 +79,7 @@ def run_here(jobs: list[Job], wanted: int | None) -> Iterator[Done]:
     if side_by_side == 1 or len(jobs) < 2:
         yield from (run_job(job, threads) for job in jobs)
         return
-    largest = max(jobs, key=lambda job: sum(path.stat().st_size for path in job.options.inputs if path.is_file()))
+    largest = max(jobs, key=lambda job: sum(path.stat().st_size for path in job.inputs if path.is_file()))
     yield run_job(largest, threads)
     side_by_side = int(max(min(side_by_side, 0.8 * _free_memory_bytes() / _peak_memory_bytes()), 1))
     pool = ThreadPoolExecutor(side_by_side)
@@ -119,6 +115,6 @@ def run_on_cluster(jobs: list[Job], address: str, threads: int | None, journal: 
             except Exception as error:
                 yield Done(
                     job.number,
-                    error=f"{job.options.inputs[0]}: the cluster lost this bracket ({type(error).__name__}: {error}). "
+                    error=f"{job.inputs[0]}: the cluster lost this bracket ({type(error).__name__}: {error}). "
                     "Check the workers' memory and their hdrnoise.",
                 )

@@ -1,6 +1,7 @@
 """Click commands, made from the declared options when one is asked for."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +49,7 @@ def _execute(command: Command, config: str | None, values: dict[str, Any]) -> in
     if command.needs_output and not options.has("output"):
         raise UsageError("no output is given. Name it with -o, or put `output:` in a config.")
     with TerminalJournal(options.quiet) as journal:
-        outcome = command.run(options, journal)
+        outcome = command.run(replace(options, files_only=True), journal)
     journal.show_summary(outcome.summary)
     if options.json:
         from hdrnoise.formats.json_file import to_text

@@ -31,8 +31,6 @@ def _layout(table: Table) -> str:
 
 
 class TerminalJournal(Journal):
-    keeps_result = False
-
     def __init__(self, quiet: bool) -> None:
         super().__init__()
         self._quiet = quiet

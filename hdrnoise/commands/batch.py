@@ -2,28 +2,28 @@
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hdrnoise.batching.finding import Group, find_groups, refuse_replacing_photographs
 from hdrnoise.batching.grouping import exposure_stops
 from hdrnoise.batching.jobs import Job, run_here, run_on_cluster
+from hdrnoise.batching.shared_curves import SharedCurves
+from hdrnoise.commands import merge
 from hdrnoise.commands.options.merging import BatchOptions, MergeOptions
+from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats import json_file
 from hdrnoise.formats.curve_files import curve_text
 from hdrnoise.formats.outputs import Outputs, make_folder, remove_leftovers
 from hdrnoise.formats.paths import exists
 from hdrnoise.model.errors import HdrnoiseError, InputError
 from hdrnoise.model.text import Table
-from hdrnoise.pipeline.curves import SharedCurve
 from hdrnoise.pipeline.journal import Journal, Outcome, SilentJournal
-from hdrnoise.pipeline.photometry import assumed_exposure_value
-from hdrnoise.pipeline.preparation import Preparation
 from hdrnoise.pipeline.profiles import load_profile
 from hdrnoise.pipeline.sources import files_of, find_sources, with_given_settings
 from hdrnoise.version import __version__
 
-_CURVE_TRIES = 3
 _CURVE_NAME = "response-curve.json"
 
 
@@ -31,51 +31,10 @@ def _states(paths: list[Path]) -> list[Any]:
     return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) if exists(path) else None for path in paths]
 
 
-class _SharedCurves:
-    """One response curve for each camera's pictures of one file type, from its first bracket that determines one."""
-
-    def __init__(self, groups: list[Group], options: BatchOptions) -> None:
-        self._groups = [
-            group for group in groups if not group.is_raw and not group.problem and options.crf in ("auto", "fit")
-        ]
-        self._options = options
-        self.fitted: dict[tuple[str, str], SharedCurve | None] = {}
-
-    @staticmethod
-    def _kind(group: Group) -> tuple[str, str]:
-        # Two letters are the same in .jpg and .jpeg, and in .tif and .tiff.
-        return group.shots[0].camera, group.paths[0].suffix.lower()[:3]
-
-    def sources(self, group: Group) -> list[Group]:
-        alike = [other for other in self._groups if self._kind(other) == self._kind(group) and len(other.paths) > 1]
-        return sorted(alike, key=lambda other: len(other.paths) < 3)[:_CURVE_TRIES]
-
-    def _fit(self, group: Group) -> SharedCurve | None:
-        options, journal = self._options.for_bracket(inputs=group.paths), SilentJournal()
-        try:
-            prepared = Preparation.load(
-                with_given_settings(find_sources(group.paths, journal), options), options, options.crf, None, journal
-            )
-            coding = SharedCurve.coding_of(prepared.bracket.reference)
-            prepared.register(None)
-        except HdrnoiseError:
-            return None  # the bracket's own merge reports it
-        if prepared.curve is None or not prepared.residuals:
-            return None
-        return SharedCurve(replace(prepared.curve, details=prepared.curve.details | {"fitted_to": group.paths}), coding)
-
-    def curve(self, group: Group) -> SharedCurve | None:
-        if not (sources := self.sources(group)):
-            return None
-        if (kind := self._kind(group)) not in self.fitted:
-            self.fitted[kind] = next(filter(None, map(self._fit, sources)), None)
-        return self.fitted[kind]
-
-
 def _common_scale(groups: list[Group], options: BatchOptions) -> str:
     """That of the first bracket's reference frame."""
     first = next((group for group in groups if not group.problem), groups[0])
-    given = with_given_settings(find_sources(first.paths, SilentJournal()), options)
+    given = with_given_settings(find_sources(first.paths, SilentJournal()), options.overrides)
     shots = [source.applied_to(shot) for shot, source in zip(first.shots, given, strict=True)]
     if (ev := assumed_exposure_value(sorted(shots, key=exposure_stops)[len(shots) // 2])) is None:
         raise InputError(f"{first.paths[0]}: --common-scale needs its exposure time. Give --times.")
@@ -117,16 +76,16 @@ def _stamp(options: MergeOptions, other_files: list[Path]) -> str:
     ).hexdigest()[:32]
 
 
-def _is_up_to_date(job: Job) -> bool:
+def _is_up_to_date(options: MergeOptions, stamp: str) -> bool:
     """The size shows an image that is not the one its record describes, as after a kill between the two."""
-    output, preview = job.options.output, job.options.preview
+    output, preview = options.output, options.preview
     assert output is not None
     try:
         record = json_file.read_document(output.with_suffix(".json"), "record")
         is_whole = record.get("output_bytes") == output.stat().st_size
     except (HdrnoiseError, OSError):
         return False
-    return is_whole and record.get("stamp") == job.stamp and (preview is None or preview.is_file())
+    return is_whole and record.get("stamp") == stamp and (preview is None or preview.is_file())
 
 
 def _table(entries: list[dict[str, Any]]) -> Table:
@@ -143,27 +102,24 @@ def _table(entries: list[dict[str, Any]]) -> Table:
 
 
 def _merge_all(
-    jobs: list[Job],
+    planned: dict[int, tuple[MergeOptions, str]],
     groups: list[Group],
-    curves: _SharedCurves,
+    curves: SharedCurves,
     entries: list[dict[str, Any]],
     options: BatchOptions,
     journal: Journal,
 ) -> None:
     assert options.output is not None
-    written = [
-        path
-        for job in jobs
-        if job.options.output
-        for path in (job.options.output, job.options.output.with_suffix(".json"), job.options.preview)
-        if path
-    ]
+    written = [path for own, _ in planned.values() for path in own.delivery.paths if path]
     remove_leftovers([*written, options.output / _CURVE_NAME])
     journal.stage("Fitting the response")
-    jobs = [replace(job, shared_curve=curves.curve(groups[job.number])) for job in jobs]
-    if len(fitted := list(filter(None, curves.fitted.values()))) == 1:
+    jobs = [
+        Job(number, own.inputs, partial(merge.run, own, stamp=stamp, shared=curves.precedent(groups[number])))
+        for number, (own, stamp) in planned.items()
+    ]
+    if len(fitted := [own.curve for own in curves.fitted.values() if own and own.curve]) == 1:
         with Outputs([options.output / _CURVE_NAME]) as outputs:
-            outputs.write_bytes(options.output / _CURVE_NAME, curve_text(fitted[0].curve, ".json").encode())
+            outputs.write_bytes(options.output / _CURVE_NAME, curve_text(fitted[0], ".json").encode())
     journal.stage("Merging", len(jobs))
     for done in (
         run_here(jobs, options.jobs)
@@ -181,7 +137,7 @@ def _merge_all(
 
 
 def run(options: BatchOptions, journal: Journal) -> Outcome:
-    groups = find_groups(options, journal)
+    groups = find_groups(options.inputs, options.output, options.frames_a_bracket, options.name, journal)
     if not groups:
         raise InputError(
             f"{options.inputs[0]}: it holds only the outputs of an earlier run. Name the folder with the photographs."
@@ -193,30 +149,34 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
     shared_files = files_of(find_sources(options.dark, journal)) + (
         [options.crf] if isinstance(options.crf, Path) else []
     )
+    shared_files += [options.like] if options.like else []
     shared_files += [] if options.noise == "auto" else load_profile(options.noise)[1]
-    curves, jobs = _SharedCurves(groups, options), []
+    curves, planned = SharedCurves(groups, options.overrides, options.measuring), {}
     entries: list[dict[str, Any]] = []
     each = [_merge_options(group, options) for group in groups]
     refuse_replacing_photographs([path for own in each for path in (own.output, own.preview) if path], groups)
     for number, (group, merging) in enumerate(zip(groups, each, strict=True)):
-        job = Job(
-            number,
-            merging,
-            _stamp(merging, shared_files + [path for source in curves.sources(group)[:1] for path in source.paths]),
+        stamp = _stamp(merging, shared_files + [path for source in curves.sources(group)[:1] for path in source.paths])
+        status = (
+            "failed"
+            if group.problem
+            else "up-to-date"
+            if not options.force and _is_up_to_date(merging, stamp)
+            else "planned"
         )
-        status = "failed" if group.problem else "up-to-date" if not options.force and _is_up_to_date(job) else "planned"
         entries.append(
             {"inputs": list(map(str, group.paths)), "output": str(options.output / group.name), "status": status}
         )
-        jobs += [job] if status == "planned" else []
+        if status == "planned":
+            planned[number] = merging, stamp
         if group.problem:
             entries[-1]["error"] = group.problem
             journal.show_error(group.problem)
     if not options.dry_run:
         make_folder(options.output)
     with Outputs([options.report]) as outputs:
-        if jobs and not options.dry_run:
-            _merge_all(jobs, groups, curves, entries, options, journal)
+        if planned and not options.dry_run:
+            _merge_all(planned, groups, curves, entries, options, journal)
         if options.report is not None:
             from hdrnoise.report.page import page
 

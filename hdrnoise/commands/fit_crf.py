@@ -1,6 +1,7 @@
 """`fit-crf`: the response curve of a bracket of pictures."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from hdrnoise.commands.options.measuring import FitCrfOptions
@@ -11,8 +12,9 @@ from hdrnoise.measuring.response.codes import FitSettings
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.text import Table
 from hdrnoise.pipeline.journal import Journal, Outcome
-from hdrnoise.pipeline.preparation import Preparation
+from hdrnoise.pipeline.measuring import register
 from hdrnoise.pipeline.profiles import complete_profile
+from hdrnoise.pipeline.record import frame_entry, in_input_order
 from hdrnoise.pipeline.sources import files_of, find_sources, with_given_settings
 from hdrnoise.version import __version__
 
@@ -37,28 +39,28 @@ def _settings(options: FitCrfOptions, iso: float | None) -> FitSettings:
 
 def run(options: FitCrfOptions, journal: Journal) -> Outcome:
     with Outputs([options.output, options.report]) as outputs:
-        sources = with_given_settings(find_sources(options.inputs, journal), options)
+        sources = with_given_settings(find_sources(options.inputs, journal), options.overrides)
         outputs.protect(files_of(sources) + ([options.noise] if isinstance(options.noise, Path) else []))
         refuse_to_replace_other_kind(options.output, "crf")
-        prepared = Preparation.load(sources, options, "fit", None, journal)
-        prepared.register(None, options.method, _settings(options, prepared.bracket.reference.shot.iso))
-        assert prepared.curve is not None
+        settings = replace(options.measuring, crf="fit", curve_fit=(options.method, partial(_settings, options)))
+        _, recipe = register(sources, options.overrides, settings, journal)
+        assert recipe.curve is not None
         frames = [
             {key: entry[key] for key in ("path", "stated_exposure_s", "exposure_s", "used")}
-            for entry in prepared.frame_entries()
+            for entry in (frame_entry(recipe, frame) for frame in in_input_order(recipe))
         ]
         details = {
-            "camera": prepared.bracket.reference.shot.camera,
+            "camera": recipe.reference.shot.camera,
             "frames": frames,
             "hdrnoise_version": __version__,
             "warnings": journal.warnings,
         }
-        curve = replace(prepared.curve, details=plain(prepared.curve.details | details))
+        curve = replace(recipe.curve, details=plain(recipe.curve.details | details))
         if options.output is not None:
             outputs.write_bytes(
                 options.output, curve_text(curve, options.output.suffix, options.value("m_format")).encode()
             )
-        colours = prepared.bracket.cfa.colours
+        colours = recipe.cfa.colours
         rows = [
             [
                 colour,
@@ -76,6 +78,7 @@ def run(options: FitCrfOptions, journal: Journal) -> Outcome:
             from hdrnoise.report.contents import response_report
 
             outputs.write_bytes(
-                options.report, response_report(curve, prepared.residuals, colours, [summary, table], journal.warnings)
+                options.report,
+                response_report(curve, recipe.curve_residuals, colours, [summary, table], journal.warnings),
             )
     return Outcome(curve, plain(curve_document(curve)), [table, summary])

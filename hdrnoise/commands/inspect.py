@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hdrnoise.api import read
 from hdrnoise.commands.options.measuring import InspectOptions
 from hdrnoise.formats import json_file
+from hdrnoise.formats.any_file import read_any
 from hdrnoise.formats.curve_files import curve_document
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.plan_file import plan_document
 from hdrnoise.formats.profile_file import profile_document
-from hdrnoise.measuring.clipping import find_clipping
-from hdrnoise.model.bracket import Bracket
+from hdrnoise.measuring.clipping import with_found_clipping
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError, UsageError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.plan import Plan
 from hdrnoise.model.radiance import Radiance
@@ -30,7 +29,7 @@ Facts = dict[str, tuple[Any, str]]
 _LONGEST_CELL = 70
 
 
-def _image_facts(image: Frame | Radiance, origin: str) -> Facts:
+def _image_facts(image: Capture | Radiance, origin: str) -> Facts:
     shot, rendering = image.shot, image.rendering
     settings = {
         "exposure_s" if name == "time_s" else name: (value, shot.sources.get(name, origin))
@@ -50,11 +49,11 @@ def _image_facts(image: Frame | Radiance, origin: str) -> Facts:
     }
 
 
-def _frame_facts(frame: Frame) -> Facts:
+def _frame_facts(frame: Capture) -> Facts:
     origin = (
         "the file's header" if not frame.is_raw else "DNG tags" if frame.name.lower().endswith(".dng") else "LibRaw"
     )
-    found_dn = find_clipping(Bracket.of([frame])).reference.clip_dn
+    found_dn = with_found_clipping(frame)[0].clip_dn
     return {
         "kind": ("RAW" if frame.is_raw else "linear picture" if frame.is_linear else "picture", origin),
         "samples": (str(frame.pixels.dtype), origin),
@@ -68,8 +67,8 @@ def _frame_facts(frame: Frame) -> Facts:
 
 
 def _facts(source: Source) -> Facts:
-    item = read(source.item)
-    if isinstance(item, Frame):
+    item = read_any(source.item)
+    if isinstance(item, Capture):
         return _frame_facts(item) | {
             "exposure_s" if name == "time_s" else name: given for name, given in source.settings.items()
         }

@@ -43,26 +43,23 @@ def _load(options: PlanOptions, outputs: Outputs, journal: Journal) -> _Inputs:
     profile, files = complete_profile(options.noise) if options.has("noise") else (None, [])
     outputs.protect(files + ([options.scene] if isinstance(options.scene, Path) else []))
     if options.has("bracket"):
-        from hdrnoise.commands.merge import estimate
-        from hdrnoise.commands.options.merging import MergeOptions
+        from hdrnoise.pipeline.merge import Request, merge
 
-        shots = {name: getattr(options, name) for name in ("times", "f_numbers", "cfa", "black", "white")}
         inner = SilentJournal()
-        found = estimate(
-            MergeOptions(inputs=options.bracket, noise=profile or "auto", **shots), "camera", outputs, inner
-        )
+        request = Request(options.bracket, replace(options.overrides, isos=None), profile or "auto")
+        image, found = merge(request, outputs, inner)
         for warning in inner.warnings:
             journal.warn(warning)
-        image, name = found.radiance, found.radiance.record["inputs"][0]
-        if profile is None and (found.noise is None or not found.noise.knows_gain):
+        name, noise = found.recipe.frames[0].name, found.recipe.noise
+        if profile is None and (noise is None or not noise.knows_gain):
             raise InputError(
                 f"{name}: the test shots do not show the camera's noise. "
                 "Take two or more, or give a profile with --noise."
             )
-        profile = profile or (found.noise.profile if found.noise else None)
+        profile = profile or (noise.profile if noise else None)
     assert profile is not None
     if options.has("scene"):
-        from hdrnoise.commands.denoise import as_image
+        from hdrnoise.formats.images import as_image
 
         image, name = (as_image(options.scene), str(options.scene) if isinstance(options.scene, Path) else "the scene")
         if image.space == "unknown":

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hdrnoise.commands.denoise import as_image
 from hdrnoise.commands.options.predicting import SimulateOptions
 from hdrnoise.finish.development.develop import Development, develop
-from hdrnoise.finish.development.scales import white_luminance_cd_m2
 from hdrnoise.formats import json_file
 from hdrnoise.formats.dng_out import write_frame_dng
+from hdrnoise.formats.images import as_image
 from hdrnoise.formats.outputs import Outputs, make_folder
 from hdrnoise.formats.paths import exists, files_in
 from hdrnoise.formats.picture_out import encode_picture
@@ -21,23 +20,22 @@ from hdrnoise.lab.scene_radiance import electrons_per_s
 from hdrnoise.lab.simulation import cameras
 from hdrnoise.lab.simulation.scenes import SCENES, as_seen_by
 from hdrnoise.lab.simulation.sensor import Sensor, picture_codes, raw_codes
+from hdrnoise.lab.simulation.truth import true_images
 from hdrnoise.model.arrays import Array, as_channels
-from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.cfa import GREY, RGB, Cfa
-from hdrnoise.model.colour import SRGB
+from hdrnoise.model.cfa import RGB, Cfa
 from hdrnoise.model.errors import InputError, OutputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import NoiseProfile, NoiseSetting
 from hdrnoise.model.plan import Plan
 from hdrnoise.model.presets import PRESETS
 from hdrnoise.model.quantities import format_time
-from hdrnoise.model.radiance import Radiance, Units
 from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.text import Table
 from hdrnoise.pipeline import saving
-from hdrnoise.pipeline.curves import named_curve
 from hdrnoise.pipeline.journal import Journal, Outcome
 from hdrnoise.pipeline.profiles import complete_profile
+from hdrnoise.pipeline.record import run_entries
+from hdrnoise.pipeline.response import named_curve
+from hdrnoise.recipe.recipe import Recipe
 
 _BRIGHTEST_SHARE = 0.8
 _SUFFIXES = {"dng": ".dng", "jpg": ".jpg", "png": ".png", "png16": ".png"}
@@ -48,7 +46,7 @@ def _scene(options: SimulateOptions, profile: NoiseProfile, plan: Plan | None, b
     name = str(options.scene) if isinstance(options.scene, str | Path) else "the scene"
     planned = None if plan is None else plan.details.get("range_e_per_s")
     if isinstance(options.scene, str):
-        width, height = options.declared()["size"].kind.parse(options.value("size"), None)
+        width, height = options.parsed("size")
         image, is_scaled = SCENES[options.scene](height, width), False
         if planned and options.scene == "ramp":
             image, is_scaled = (
@@ -78,39 +76,6 @@ def _settings(
     return [replace(cameras.camera_setting(profile, iso, colours, journal), **changes) for iso in isos]
 
 
-def _truths(
-    scene: Array, radiance_e_per_s: Array, reference: Frame, setting: NoiseSetting, is_raw: bool
-) -> dict[str, Radiance]:
-    """What a default merge, and one into a mosaic, would give without noise."""
-    cfa, range_dn = reference.cfa, reference.range_dn if is_raw else reference.limit_dn
-    to_value = setting.gain * reference.time_s / range_dn
-    units = Units(
-        "reference",
-        np.diag(range_dn / reference.time_s),
-        setting.gain_dn_per_e,
-        white_luminance_cd_m2(replace(reference, is_raw=is_raw)),
-    )
-    full = GREY if cfa.count == 1 else RGB
-    value = (as_seen_by(scene, full).reshape(*scene.shape[:2], -1) * to_value.astype(np.float32)).reshape(
-        scene.shape[:2] + (3,) * (cfa.count > 1)
-    )
-    truths = {
-        "truth.exr": Radiance(
-            value,
-            full,
-            space="srgb",
-            primaries=SRGB if cfa.count > 1 else None,
-            shot=reference.shot,
-            units=units,
-            depth="float",
-        )
-    }
-    if cfa.is_mosaic:
-        mosaic = radiance_e_per_s * cfa.spread(to_value, *reference.size)
-        truths["truth-mosaic.exr"] = Radiance(mosaic, cfa, shot=reference.shot, units=units, depth="float")
-    return truths
-
-
 def _planned_camera(options: SimulateOptions, plan: Plan | None, journal: Journal) -> str | Path:
     default, name = str(options.value("noise")), None if plan is None else plan.details.get("noise")
     if not isinstance(name, str):
@@ -130,7 +95,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
     options = replace(options, noise=options.noise or _planned_camera(options, plan, journal))
     profile, files = complete_profile(options.noise)
     shots = (
-        cameras.exposure_settings(options, profile)
+        cameras.exposure_settings(options.parsed("times"), options.isos, profile)
         if plan is None
         else [(frame.exposure_s, frame.iso) for frame in plan.frames]
     )
@@ -146,19 +111,11 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
         cameras.raw_frame(str(path), np.empty((0, 0)), cfa, setting, white_dn, cameras.modelled_shot(profile, *shot))
         for path, setting, shot in zip(paths, settings, shots, strict=True)
     ]
-    scene = _scene(
-        options,
-        profile,
-        plan,
-        max(
-            float((frame.limit_dn / setting.gain).min()) / frame.time_s
-            for frame, setting in zip(frames, settings, strict=True)
-        ),
-    )
-    radiance_e_per_s = as_seen_by(scene, cfa)
-    middle = paths.index(Path(Bracket.of(frames).reference.name))
-    truths = _truths(scene, radiance_e_per_s, replace(frames[middle], pixels=scene), settings[middle], is_raw)
-
+    stated = [cameras.stated_frame(number, *pair) for number, pair in enumerate(zip(frames, settings, strict=True))]
+    limits = ((own.levels.limit_dn / settings[own.number].gain).min() / own.used.time_s for own in stated)
+    scene = _scene(options, profile, plan, float(max(limits)))
+    radiance_e_per_s, middle = as_seen_by(scene, cfa), Recipe.of(stated).reference.number
+    truths = true_images(scene, radiance_e_per_s, stated[middle], settings[middle], is_raw)
     make_folder(folder)
     if stale := sorted(set(files_in(folder)) - set(paths)):
         raise OutputError(
@@ -171,7 +128,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
         sensor = Sensor.with_patterns(cfa, radiance_e_per_s.shape, settings[middle], options.sensor_seed)
         journal.stage("Exposing", len(frames))
         for number, (path, frame, setting) in enumerate(zip(paths, frames, settings, strict=True), start=1):
-            signal_dn = sensor.signal_dn(radiance_e_per_s, frame.time_s, setting, (options.seed, number))
+            signal_dn = sensor.signal_dn(radiance_e_per_s, shots[number - 1][0], setting, (options.seed, number))
             if is_raw:
                 outputs.write(
                     path,
@@ -184,7 +141,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
                 )
             else:
                 codes = picture_codes(
-                    signal_dn.reshape(*scene.shape[:2], 3) / frame.limit_dn,
+                    signal_dn.reshape(*scene.shape[:2], 3) / stated[number - 1].levels.limit_dn,
                     curve,
                     16 if options.format == "png16" else 8,
                 )
@@ -198,10 +155,15 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
             maps=None,
             details={},
         )
-        record = saving.new_record("simulate", [], options.recorded()) | {
+        record = run_entries("simulate", [], options.recorded()) | {
             "noise": profile_document(camera),
             "frames": [
-                {"path": frame.name, "exposure_s": frame.time_s, "iso": frame.shot.iso, "f_number": frame.shot.f_number}
+                {
+                    "path": frame.name,
+                    "exposure_s": frame.shot.time_s,
+                    "iso": frame.shot.iso,
+                    "f_number": frame.shot.f_number,
+                }
                 for frame in frames
             ],
             "warnings": journal.warnings,
@@ -213,7 +175,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
         table = Table(
             "Frames",
             ("file", "time (s)", "ISO"),
-            [[frame.name, format_time(frame.time_s), f"{frame.shot.iso:g}"] for frame in frames],
+            [[own.name, format_time(own.used.time_s), f"{own.shot.iso:g}"] for own in stated],
         )
         if options.report is not None:
             from hdrnoise.report.contents import simulation_report

@@ -27,8 +27,7 @@ def curve_document(curve: ResponseCurve) -> json_file.Document:
     }
 
 
-def _read_json(path: Path) -> ResponseCurve:
-    document = json_file.read_document(path, "crf")
+def curve_in(path: Path, document: json_file.Document) -> ResponseCurve:
     stored = document.pop("inverse_response", None)
     lists = stored if isinstance(stored, list) and stored and isinstance(stored[0], list) else [stored]
     rows = [json_file.numbers(path, "inverse_response", row, 0) for row in lists]
@@ -97,7 +96,7 @@ def _read_octave(path: Path) -> Array:
 def read_curve(path: Path) -> ResponseCurve:
     suffix = path.suffix.lower()
     if suffix not in (".rsp", ".m"):
-        return _read_json(path)
+        return curve_in(path, json_file.read_document(path, "crf"))
     curves = _read_rsp(path) if suffix == ".rsp" else _read_octave(path)
     middle = curves.shape[1] // 2
     if curves.shape[1] < 8 or not np.all(curves[:, middle:].max(axis=1) > np.maximum(curves[:, middle // 2], 0)):

@@ -19,10 +19,10 @@ from hdrnoise.formats.tiff_tags import (
     page_pixels,
 )
 from hdrnoise.model.arrays import Array, as_rows, repeat_tile
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB, Cfa
 from hdrnoise.model.colour import white_xyz
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.rendering import Rendering
 
@@ -132,7 +132,7 @@ def _stated_noise(tags: Tags, colours: int) -> tuple[tuple[float, float], ...] |
     return tuple((float(slope), float(offset)) for slope, offset in pairs)
 
 
-def _with_curves_applied(frame: Frame, opcodes: Opcodes) -> Frame:
+def _with_curves_applied(frame: Capture, opcodes: Opcodes) -> Capture:
     """Lossy DNGs store a compressed tone scale, and the way back as opcodes."""
     black = repeat_tile(frame.black_dn, *frame.samples.shape)
     levels = ((frame.samples - black) / (frame.white_dn - black)).reshape(frame.pixels.shape)
@@ -154,7 +154,7 @@ def _own_white(tags: Tags) -> float:
     return float((float(stated) if key else 1) / 2 ** tags.numbers("BaselineExposure", 0)[0])
 
 
-def read_dng(path: Path, tiff: Any) -> Frame:
+def read_dng(path: Path, tiff: Any) -> Capture:
     pages = all_pages(tiff)
     raw_kinds = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
     page = next((page for page in pages if page.subfiletype == 0 and page.photometric in raw_kinds), None)
@@ -189,7 +189,7 @@ def read_dng(path: Path, tiff: Any) -> Frame:
     notes = [f"the DNG's {name} opcode is not applied" for name in dict.fromkeys(opcodes.skipped)]
     if abs(np.ptp(tags.numbers("DefaultScale", 1, 1))) > 0.01:
         notes.append("the sensor's pixels are not square, and are not resampled")
-    frame = Frame(
+    frame = Capture(
         str(path),
         pixels,
         cfa,

@@ -15,8 +15,8 @@ import tifffile
 from hdrnoise.formats.dng_in import PLANE_COLOURS, REFERENCE_WHITE_KEY
 from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW, all_pages
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.colour import SRGB
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.shot import Shot
 from hdrnoise.numerics.parallel import parallel_map, thread_count
@@ -59,7 +59,7 @@ def _exposure_tags(shot: Shot) -> list[Tag]:
     return [_tag(name, kind, value) for name, kind, value in wanted if value]
 
 
-def _camera_tags(image: Frame | Radiance, software_exposure_ev: float) -> list[Tag]:
+def _camera_tags(image: Capture | Radiance, software_exposure_ev: float) -> list[Tag]:
     rendering, colours = image.rendering, image.cfa.count
     shot = image.shot
     names = {"Make": shot.make, "Model": shot.model, "UniqueCameraModel": shot.camera}
@@ -86,7 +86,7 @@ def _camera_tags(image: Frame | Radiance, software_exposure_ev: float) -> list[T
     return tags
 
 
-def _layout(image: Frame | Radiance, levels: list[Tag]) -> dict[str, Any]:
+def _layout(image: Capture | Radiance, levels: list[Tag]) -> dict[str, Any]:
     """tifffile's arguments for the directory that holds the raw pixels."""
     cfa, tags = image.cfa, list(levels)
     if cfa.is_mosaic:
@@ -125,7 +125,7 @@ def _exif_directory(shot: Shot, offset: int) -> bytes:
 
 
 @contextlib.contextmanager
-def _dng_writer(stream: BinaryIO, image: Frame | Radiance) -> Iterator[Any]:
+def _dng_writer(stream: BinaryIO, image: Capture | Radiance) -> Iterator[Any]:
     """Afterwards adds what tifffile will not write: the EXIF directory, and LinearRaw with one sample."""
     buffer = io.BytesIO()
     with tifffile.TiffWriter(buffer, byteorder="<") as writer:
@@ -156,7 +156,7 @@ def _lossless_tiles(pixels: Array) -> Iterator[bytes]:
     return iter(parallel_map(encode, corners))
 
 
-def write_frame_dng(stream: BinaryIO, frame: Frame) -> None:
+def write_frame_dng(stream: BinaryIO, frame: Capture) -> None:
     """A mosaic or grey frame as a camera would store it, in lossless JPEG."""
     levels = [
         _tag("BlackLevelRepeatDim", _SHORT, frame.black_dn.shape),

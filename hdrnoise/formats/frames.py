@@ -12,8 +12,8 @@ from hdrnoise.formats.dng_in import read_dng
 from hdrnoise.formats.exif import read_exif
 from hdrnoise.formats.paths import RAW_SUFFIXES
 from hdrnoise.formats.tiff_tags import PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW, all_pages
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.shot import Shot
 
 _PICTURES = (
@@ -24,7 +24,7 @@ _PICTURES = (
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def _read_with_libraw(path: Path) -> Frame:
+def _read_with_libraw(path: Path) -> Capture:
     from hdrnoise.formats.libraw import read_raw
 
     with decoding(path, "a RAW file"):
@@ -38,7 +38,7 @@ def _is_camera_raw(tiff: Any) -> bool:
     return has_raw_image or pages[0].is_reduced or pages[0].imagewidth == 0
 
 
-def _read_tiff_family(path: Path) -> Frame:
+def _read_tiff_family(path: Path) -> Capture:
     named_raw = path.suffix.lower() in RAW_SUFFIXES - {".dng"}
     try:
         with decoding(path, "TIFF or DNG"), tifffile.TiffFile(path) as tiff:
@@ -53,7 +53,7 @@ def _read_tiff_family(path: Path) -> Frame:
     return _read_with_libraw(path)
 
 
-def _decode(path: Path) -> Frame:
+def _decode(path: Path) -> Capture:
     start = first_bytes(path, 16)
     for marks, kind, reader in _PICTURES:
         if start.startswith(marks):
@@ -69,7 +69,7 @@ def _decode(path: Path) -> Frame:
     return _read_with_libraw(path)
 
 
-def read_frame(path: Path) -> Frame:
+def read_frame(path: Path) -> Capture:
     frame = _decode(path)
     if not (np.all(np.isfinite(frame.black_dn)) and np.isfinite(frame.white_dn)):
         raise InputError(f"{path}: its black or white level is not a number. Export the file again.")

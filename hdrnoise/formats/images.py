@@ -17,6 +17,7 @@ from hdrnoise.formats.records import record_naming
 from hdrnoise.formats.rgbe import read_rgbe, write_rgbe
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.limits import check_image_size
 from hdrnoise.model.radiance import Radiance
 
 # DNG is not here because it also needs a preview.
@@ -62,3 +63,20 @@ def read_image(path: Path) -> Radiance:
         if "image" in record and record.get("output_bytes") == path.stat().st_size:
             return _as_described(path, kind, record["image"])
         return _READERS[kind](path)
+
+
+def as_image(item: object) -> Radiance:
+    """From a file, an array or an image."""
+    if isinstance(item, Path):
+        return read_image(item)
+    if isinstance(item, Radiance):
+        return item
+    if (
+        not isinstance(item, np.ndarray)
+        or item.dtype.kind not in "uif"
+        or item.shape[2:] not in ((), (3,))
+        or item.ndim < 2
+    ):
+        raise InputError("an image is an array of numbers of shape (H, W) or (H, W, 3).")
+    check_image_size("array", *item.shape[:2])
+    return Radiance(item.astype(np.float32), RGB if item.ndim == 3 else GREY, space="unknown")

@@ -11,10 +11,10 @@ import rawpy
 from hdrnoise.formats.access import open_input
 from hdrnoise.formats.exif import filled, read_exif
 from hdrnoise.model.arrays import Array, repeat_tile
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB, Cfa
 from hdrnoise.model.colour import SRGB
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import check_image_size
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.rendering import Rendering
@@ -113,7 +113,7 @@ def _shot(path: Path, raw: Any) -> Shot:
     )
 
 
-def read_raw(path: Path) -> Frame:
+def read_raw(path: Path) -> Capture:
     with unpacked(path) as raw:
         cfa, libraw_sites = _layout(path, raw)
         visible = raw.raw_image_visible
@@ -126,7 +126,7 @@ def read_raw(path: Path) -> Frame:
         if np.all(linear_up_to > 0.5 * clip_dn):
             clip_dn = np.minimum(clip_dn, linear_up_to)
         stretched = abs(raw.sizes.pixel_aspect - 1) > 0.01
-        return Frame(
+        return Capture(
             str(path),
             np.array(visible, order="C"),
             cfa,

@@ -15,10 +15,10 @@ from hdrnoise.formats.icc import describe_profile
 from hdrnoise.formats.netpbm import read_netpbm
 from hdrnoise.formats.tiff_tags import Tags, check_whole, page_pixels
 from hdrnoise.model.arrays import Array, as_rows
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.colour import ADOBE_RGB, SRGB, Primaries
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import check_image_size
 from hdrnoise.model.rendering import Rendering
 
@@ -45,7 +45,7 @@ def _without_alpha(pixels: Array) -> tuple[Array, list[str]]:
     return colour, [] if opaque else ["the alpha channel is ignored, so transparent pixels are merged like the rest"]
 
 
-def _frame(path: Path, pixels: Array, declared: _Declared) -> Frame:
+def _frame(path: Path, pixels: Array, declared: _Declared) -> Capture:
     pixels, notes = _without_alpha(pixels)
     is_float = pixels.dtype.kind == "f"
     if pixels.dtype not in (np.uint8, np.uint16):
@@ -60,7 +60,7 @@ def _frame(path: Path, pixels: Array, declared: _Declared) -> Frame:
         except (RuntimeError, ValueError):
             notes.append("the colour profile cannot be read, and is ignored")
     clip_dn = np.inf if is_float and np.fmax.reduce(pixels, axis=None) > 1 else declared.top_code
-    return Frame(
+    return Capture(
         str(path),
         np.require(pixels, requirements=("C", "W")),
         cfa,
@@ -75,7 +75,7 @@ def _frame(path: Path, pixels: Array, declared: _Declared) -> Frame:
     )
 
 
-def read_jpeg(path: Path) -> Frame:
+def read_jpeg(path: Path) -> Capture:
     from PIL.JpegImagePlugin import JpegImageFile
 
     with open_input(path) as stream:
@@ -91,7 +91,7 @@ def read_jpeg(path: Path) -> Frame:
     return _frame(path, imagecodecs.jpeg8_decode(data), _Declared(255, image.info.get("icc_profile")))
 
 
-def read_png(path: Path) -> Frame:
+def read_png(path: Path) -> Capture:
     from PIL.PngImagePlugin import PngImageFile
 
     with open_input(path) as stream:
@@ -113,12 +113,12 @@ def read_png(path: Path) -> Frame:
     )
 
 
-def read_pgm(path: Path) -> Frame:
+def read_pgm(path: Path) -> Capture:
     pixels, top_code = read_netpbm(path)
     return _frame(path, pixels, _Declared(top_code))
 
 
-def read_tiff(path: Path, tiff: Any) -> Frame:
+def read_tiff(path: Path, tiff: Any) -> Capture:
     page = tiff.pages.first
     check_whole(path, page)
     decoded_to_rgb = page.photometric == _YCBCR and page.compression == _JPEG_IN_TIFF

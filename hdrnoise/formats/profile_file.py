@@ -36,7 +36,7 @@ def profile_document(profile: NoiseProfile, maps_name: str | None = None) -> Doc
     )
 
 
-def _setting(path: Path, entry: Document) -> NoiseSetting:
+def setting_in(path: Path, entry: Document) -> NoiseSetting:
     for key in entry.keys() - set(_SETTING_KEYS):
         # Notes of the user's own are welcome; a misspelt key would silently lose its value.
         for meant in difflib.get_close_matches(key, _SETTING_KEYS, 1, 0.75):
@@ -80,7 +80,8 @@ def read_profile(path: Path) -> tuple[NoiseProfile, list[Path]]:
     assumed = {"gain_dn_per_e": 1} if "gain_dn_per_e" in str(document.get("missing")) else {}
     entries = json_file.objects(path, "settings", document.get("settings"))
     settings = [
-        _setting(path, assumed | {key: value for key, value in entry.items() if value is not None}) for entry in entries
+        setting_in(path, assumed | {key: value for key, value in entry.items() if value is not None})
+        for entry in entries
     ]
     if len({setting.iso for setting in settings}) < len(settings):
         raise InputError(f"{path}: two settings have the same ISO. Keep one.")

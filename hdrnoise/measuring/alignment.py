@@ -14,12 +14,13 @@ from hdrnoise.geometry.consensus import Consensus, find_consensus
 from hdrnoise.geometry.matching import corner_strength, match, share_a_corner
 from hdrnoise.measuring.pyramid import Level, Tones, binned_levels, cell_image, full_size_level
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.motion import Motion, transform_points
+from hdrnoise.model.strip import windows
 from hdrnoise.numerics.filters import block_mean
 from hdrnoise.numerics.parallel import parallel_map
-from hdrnoise.recipe.cells import Cells
-from hdrnoise.recipe.patches import windows
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.cells import Cells, bracket_cells
+from hdrnoise.recipe.recipe import Recipe
 
 _STILL_PX, _SHAKE_PX = 0.25, 2.0
 _SMALLEST_PX = 48
@@ -34,12 +35,12 @@ _FEWEST_CORNERS = 12
 class _Pair:
     """Finds the motion from an anchor frame to another."""
 
-    def __init__(self, bracket: Bracket, cells: list[Cells], anchor: int, other: int) -> None:
+    def __init__(self, bracket: Bracket, recipe: Recipe, cells: list[Cells], anchor: int, other: int) -> None:
         brighter = max(anchor, other)
-        self._size, self._cells = bracket.reference.size, (cells[anchor], cells[other])
-        self._tones = [Tones(side, cells[brighter], bracket.frames[brighter]) for side in self._cells]
+        self._size, self._cells = recipe.reference.size, (cells[anchor], cells[other])
+        self._tones = [Tones(side, cells[brighter], recipe.frames[brighter]) for side in self._cells]
         self._full = [
-            full_size_level(bracket.frames[index], tones)
+            full_size_level(bracket, recipe.frames[index], tones)
             for index, tones in zip((anchor, other), self._tones, strict=True)
         ]
 
@@ -181,22 +182,25 @@ def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:
     return found.motion.largest_shift_px(*found.area) > max(least_px, 4 * found.error_px)
 
 
-def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
+def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
     """For each frame, its motion from the reference frame."""
-    motions = [Motion() for _ in bracket.frames]
-    if min(bracket.reference.size) < _SMALLEST_PX:
+    motions = [Motion() for _ in recipe.frames]
+    if min(recipe.reference.size) < _SMALLEST_PX:
         return motions
 
-    solved = parallel_map(lambda index: _Pair(bracket, cells, bracket.inner(index), index).solve(), bracket.outward)
+    cells = bracket_cells(bracket, recipe)
+    solved = parallel_map(
+        lambda index: _Pair(bracket, recipe, cells, recipe.inner(index), index).solve(), recipe.outward
+    )
     witnesses = [found for found in solved if found is not None and found.is_spread]
     # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
     has_slipped, is_shaky = (any(map(_has_moved, witnesses)), any(_has_moved(found, _SHAKE_PX) for found in witnesses))
-    for index, found in zip(bracket.outward, solved, strict=True):
-        anchor = bracket.inner(index)
+    for index, found in zip(recipe.outward, solved, strict=True):
+        anchor = recipe.inner(index)
         if motions[anchor].kind == "failed":
             while motions[anchor].kind == "failed":
-                anchor = bracket.inner(anchor)
-            found = _Pair(bracket, cells, anchor, index).solve()
+                anchor = recipe.inner(anchor)
+            found = _Pair(bracket, recipe, cells, anchor, index).solve()
         if (found is None and is_shaky) or (found is not None and found.motion.kind == "failed"):
             motions[index] = Motion(kind="failed")
         elif (
@@ -215,3 +219,12 @@ def find_motions(bracket: Bracket, cells: list[Cells]) -> list[Motion]:
         Motion() if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX) else motion
         for motion in motions
     ]
+
+
+def align(bracket: Bracket, recipe: Recipe) -> Recipe:
+    """Each frame gets its motion. One that cannot be aligned is left out."""
+    if len(recipe) == 1:
+        return recipe
+    motions = _find_motions(bracket, recipe)
+    recipe = recipe.with_frames(frame.moved_by(motion) for frame, motion in zip(recipe.frames, motions, strict=True))
+    return recipe.choosing([index for index, motion in enumerate(motions) if motion.kind != "failed"])

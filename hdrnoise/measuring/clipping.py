@@ -4,16 +4,17 @@ Other frames tell clipping from a bright subject: the level stays put when the e
 says what a sample should have read.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hdrnoise.measuring.plateaus import Plateau, Top, histogram_top, sampled_planes
 from hdrnoise.model.arrays import Array, tile_at
-from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.noise import per_colour
 from hdrnoise.numerics.parallel import parallel_map, spans
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.recipe import Exposure, FrameRecipe, Recipe
 
 # Photon noise is never this small, so only clipping makes a plateau this narrow.
 _EXACT_SPREAD = 0.0012
@@ -26,12 +27,31 @@ _BRIGHTEST, _DEEPEST_LEAK, _LEAK_BAND, _LEAK_MARGIN = 0.03, 0.15, 0.01, 0.01
 _ROWS_A_TASK = 64
 
 
-def _shorter(bracket: Bracket, frame: Frame) -> Frame | None:
+@dataclass(frozen=True, kw_only=True)
+class _Frame(Capture):
+    """Saturation happens to the codes, before any correction, so this step alone looks at them directly."""
+
+    exposure: float
+    amplification: float
+
+
+def _frames(bracket: Bracket, recipe: Recipe) -> list[_Frame]:
+    return [
+        _Frame(
+            **replace(bracket[frame], clip_dn=frame.levels.clip_dn).fields,
+            exposure=frame.exposure,
+            amplification=frame.used.amplification,
+        )
+        for frame in recipe.frames
+    ]
+
+
+def _shorter(frames: list[_Frame], frame: _Frame) -> _Frame | None:
     """The nearest frame that is clearly less exposed."""
-    return next((other for other in bracket.frames[::-1] if other.exposure * _CLEARLY_LONGER < frame.exposure), None)
+    return next((other for other in frames[::-1] if other.exposure * _CLEARLY_LONGER < frame.exposure), None)
 
 
-def _excess_in_shorter(frame: Frame, shorter: Frame, colour: int, plateau: Plateau) -> float:
+def _excess_in_shorter(frame: _Frame, shorter: _Frame, colour: int, plateau: Plateau) -> float:
     """What `shorter` says the plateau's samples should have read, over what they did read."""
     pairs = zip(sampled_planes(frame, colour), sampled_planes(shorter, colour), strict=True)
     seen = np.concatenate([other[own >= plateau.start_dn][:50_000] for own, other in pairs])
@@ -39,15 +59,15 @@ def _excess_in_shorter(frame: Frame, shorter: Frame, colour: int, plateau: Plate
     return float(expected_dn / (plateau.centre_dn - frame.colour_black_dn[colour]))
 
 
-def _is_high(frame: Frame, colour: int, level_dn: float) -> bool:
+def _is_high(frame: _Frame, colour: int, level_dn: float) -> bool:
     """Sensors clip in the upper half of the declared range, or at the top of fewer bits than were declared."""
     height_dn, range_dn = level_dn - frame.colour_black_dn[colour], frame.range_dn[colour]
     fills_its_bits = height_dn > 30 and 2 ** np.ceil(np.log2(max(level_dn, 0) + 1)) < 1.01 * level_dn + 2
     return bool(height_dn > 0.5 * range_dn or fills_its_bits)
 
 
-def _is_clipping(bracket: Bracket, tops: list[list[Top]], index: int, colour: int, plateau: Plateau) -> bool:
-    frame, shorter = bracket.frames[index], _shorter(bracket, bracket.frames[index])
+def _is_clipping(frames: list[_Frame], tops: list[list[Top]], index: int, colour: int, plateau: Plateau) -> bool:
+    frame, shorter = frames[index], _shorter(frames, frames[index])
     height_dn = plateau.centre_dn - frame.colour_black_dn[colour]
 
     def reaches_it(top: Top, tolerance: float) -> bool:
@@ -56,7 +76,7 @@ def _is_clipping(bracket: Bracket, tops: list[list[Top]], index: int, colour: in
 
     longer = [
         (other.amplification == frame.amplification, own[colour])
-        for other, own in zip(bracket.frames, tops, strict=True)
+        for other, own in zip(frames, tops, strict=True)
         if other.exposure > _CLEARLY_LONGER * frame.exposure
     ]
     if at_same_iso := [top for is_same_iso, top in longer if is_same_iso]:
@@ -71,7 +91,7 @@ def _is_clipping(bracket: Bracket, tops: list[list[Top]], index: int, colour: in
     return bool(plateau.spread_dn < widest * height_dn and shows_noise and _is_high(frame, colour, plateau.centre_dn))
 
 
-def _maxima(frame: Frame) -> Array:
+def _maxima(frame: _Frame) -> Array:
     down, across = frame.cfa.sites.shape
     highest = np.zeros(frame.cfa.count)
     for row in range(min(down, frame.size[0])):
@@ -82,7 +102,9 @@ def _maxima(frame: Frame) -> Array:
     return highest
 
 
-def _pairs(frame: Frame, shorter: Frame, low_dn: float, high_dn: float, least_dn: float) -> tuple[Array, Array, Array]:
+def _pairs(
+    frame: _Frame, shorter: _Frame, low_dn: float, high_dn: float, least_dn: float
+) -> tuple[Array, Array, Array]:
     """Of every sample from `low_dn` to below `high_dn` that `shorter` expects above `least_dn`: its colour, its
     signal, and the signal expected. Every row is read, since a light may be one pixel."""
     ratio = frame.exposure / shorter.exposure
@@ -103,21 +125,21 @@ def _pairs(frame: Frame, shorter: Frame, low_dn: float, high_dn: float, least_dn
     return colour, own_dn, other_dn * ratio
 
 
-def _sampled_pairs(frame: Frame, shorter: Frame, colour: int) -> tuple[Array, Array]:
+def _sampled_pairs(frame: _Frame, shorter: _Frame, colour: int) -> tuple[Array, Array]:
     """Some samples' signals, and what `shorter` expects of them."""
     own, other = (sampled_planes(side, colour)[0] - side.colour_black_dn[colour] for side in (frame, shorter))
     sound = np.isfinite(own) & np.isfinite(other)
     return own[sound], other[sound] * (frame.exposure / shorter.exposure)
 
 
-def _usual_excess(frame: Frame, shorter: Frame, colour: int, below_dn: float) -> float:
+def _usual_excess(frame: _Frame, shorter: _Frame, colour: int, below_dn: float) -> float:
     """What `shorter` expects over what was read, below the highlights. A wrong time or a tone curve raises it."""
     own_dn, expected_dn = _sampled_pairs(frame, shorter, colour)
     total_dn = own_dn[sound := own_dn < below_dn].sum()
     return max(float(expected_dn[sound].sum() / total_dn), 1) if total_dn > 0 else 1
 
 
-def _level_of_few(frame: Frame, shorter: Frame | None, is_wanted: Array, others_dn: Array) -> Array:
+def _level_of_few(frame: _Frame, shorter: _Frame | None, is_wanted: Array, others_dn: Array) -> Array:
     """A few clipped samples make no pile. They are the brightest, and either lie at a level of `others_dn`
     (frames, colours), or are expected brighter still by `shorter`."""
     levels, black_dn = np.full(frame.cfa.count, np.inf), frame.colour_black_dn
@@ -140,7 +162,7 @@ def _level_of_few(frame: Frame, shorter: Frame | None, is_wanted: Array, others_
     return levels
 
 
-def _beyond_noise(frame: Frame, shorter: Frame, colour: int, height_dn: float) -> float:
+def _beyond_noise(frame: _Frame, shorter: _Frame, colour: int, height_dn: float) -> float:
     """The factor by which `shorter` must expect more than was read, for that to be neither noise nor misalignment.
 
     It is judged by how far it expects less, which clipping never causes.
@@ -151,7 +173,7 @@ def _beyond_noise(frame: Frame, shorter: Frame, colour: int, height_dn: float) -
     return max(_CLEARLY_LONGER, 1 + 6 * float(lacking))
 
 
-def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
+def _below_leaks(frame: _Frame, shorter: _Frame, levels: Array) -> Array:
     """Columns, greens and lossy codes may stop short of the level. Each such sample would be a dark speck.
 
     Movement also makes samples that should have clipped, but at every level, which shows how many to expect.
@@ -176,45 +198,55 @@ def _below_leaks(frame: Frame, shorter: Frame, levels: Array) -> Array:
     return levels
 
 
-def _by_iso(bracket: Bracket) -> list[list[int]]:
+def _by_iso(frames: list[_Frame]) -> list[list[int]]:
     """The frames' numbers, from the most exposed down."""
     groups: dict[float, list[int]] = {}
-    for index in reversed(range(len(bracket))):
-        groups.setdefault(bracket.frames[index].amplification, []).append(index)
+    for index in reversed(range(len(frames))):
+        groups.setdefault(frames[index].amplification, []).append(index)
     return list(groups.values())
 
 
-def _with_levels(bracket: Bracket, levels: Array) -> Bracket:
-    return bracket.with_frames(
-        replace(frame, clip_dn=per_colour(np.minimum(frame.clip_dn, own)))
-        for frame, own in zip(bracket.frames, levels, strict=True)
+def with_clipping(recipe: Recipe, levels_dn: Array) -> Recipe:
+    """Each frame's level, lowered to its row of `levels_dn` (frames, colours)."""
+    return recipe.with_frames(
+        replace(frame, levels=replace(frame.levels, clip_dn=per_colour(np.minimum(frame.levels.clip_dn, own))))
+        for frame, own in zip(recipe.frames, levels_dn, strict=True)
     )
 
 
-def find_clipping(bracket: Bracket) -> Bracket:
-    """The bracket with each frame's `clip_dn` lowered to what its pixels show."""
-    colours = range(bracket.cfa.count)
-    tops = parallel_map(lambda frame: [histogram_top(frame, colour) for colour in colours], bracket.frames)
-    found = np.full((len(bracket), len(colours)), np.inf)
+def find_clipping(bracket: Bracket, recipe: Recipe) -> Recipe:
+    """Each frame's `clip_dn` is lowered to what its pixels show."""
+    frames = _frames(bracket, recipe)
+    colours = range(frames[0].cfa.count)
+    tops = parallel_map(lambda frame: [histogram_top(frame, colour) for colour in colours], frames)
+    found = np.full((len(frames), len(colours)), np.inf)
     for index, colour in np.ndindex(found.shape):
-        if (plateau := tops[index][colour].plateau) and _is_clipping(bracket, tops, index, colour, plateau):
+        if (plateau := tops[index][colour].plateau) and _is_clipping(frames, tops, index, colour, plateau):
             found[index, colour] = plateau.start_dn
     # A frame with too few clipped pixels of its own takes the level of those at the same ISO.
-    for group in _by_iso(bracket):
-        longest, shared = bracket.frames[group[0]], found[group].min(axis=0)
-        if len(bracket) > 1 and np.isinf(shared).any():
-            shared = np.minimum(shared, _level_of_few(longest, _shorter(bracket, longest), np.isinf(shared), found))
+    for group in _by_iso(frames):
+        longest, shared = frames[group[0]], found[group].min(axis=0)
+        if len(frames) > 1 and np.isinf(shared).any():
+            shared = np.minimum(shared, _level_of_few(longest, _shorter(frames, longest), np.isinf(shared), found))
         found[group] = np.where(np.isinf(found[group]), shared, found[group])
-    return _with_levels(bracket, found)
+    return with_clipping(recipe, found)
 
 
-def without_leaks(bracket: Bracket) -> Bracket:
+def without_leaks(bracket: Bracket, recipe: Recipe) -> Recipe:
     """For linear frames, after `find_clipping`: each level lowered below the samples that stop short of it."""
-    found = np.array([frame.clip_dn for frame in bracket.frames], float)
+    frames = _frames(bracket, recipe)
+    found = np.array([frame.clip_dn for frame in frames], float)
     levels = found.copy()
-    for longest in (group[0] for group in _by_iso(bracket)):
-        if (shorter := _shorter(bracket, bracket.frames[longest])) is not None:
-            lowered = _below_leaks(bracket.frames[longest], shorter, found[longest])
+    for longest in (group[0] for group in _by_iso(frames)):
+        if (shorter := _shorter(frames, frames[longest])) is not None:
+            lowered = _below_leaks(frames[longest], shorter, found[longest])
             is_alike = np.isclose(found, found[longest], rtol=_SAME_LEVEL) & (lowered < found[longest])
             levels = np.where(is_alike, np.minimum(levels, lowered), levels)
-    return _with_levels(bracket, levels)
+    return with_clipping(recipe, levels)
+
+
+def with_found_clipping(*captures: Capture) -> list[Capture]:
+    """For calibrating and inspecting: captures of one exposure, with the level that their pixels show."""
+    recipe = Recipe(tuple(FrameRecipe.stated_by(*pair, Exposure()) for pair in enumerate(captures)), 0)
+    found = find_clipping(Bracket(captures), recipe).frames
+    return [replace(capture, clip_dn=frame.levels.clip_dn) for capture, frame in zip(captures, found, strict=True)]

@@ -5,19 +5,22 @@ by every frame that has agreed with it so far. Where the reference is clipped or
 that can see there becomes the anchor, and the rest must agree with that one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdrnoise.correct.dark import Dark
+from hdrnoise.correct.levels import HANDOVER_WIDTH
+from hdrnoise.merging.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL_WELL_E
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.frame import HANDOVER_WIDTH, Frame
 from hdrnoise.model.motion import GhostMasks
-from hdrnoise.model.noise import NoiseSetting
+from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
 from hdrnoise.numerics.filters import box_mean, dilate, erode, pad_image
 from hdrnoise.numerics.fitting import MAD_TO_SIGMA
 from hdrnoise.numerics.parallel import parallel_map
-from hdrnoise.recipe.cells import Cells, sound_limit_dn
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.cells import Cells, bracket_cells
+from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 
 # In sigmas. Noise passes the first once in 10¹⁰ cells; a region then grows while the second holds.
 _SURE, _LIKELY = 6.5, 2.2
@@ -63,22 +66,22 @@ class _Seen:
         return np.asarray(self.photon * level + self.static)
 
 
-def _seen(frame: Frame, cells: Cells, noise: NoiseSetting, exposure: float, colour: int) -> _Seen:
-    count, mean_dn, range_dn = (float(cells.counts[colour]), cells.mean_dn[colour], float(frame.range_dn[colour]))
+def _seen(frame: FrameRecipe, cells: Cells, noise: NoiseSetting, exposure: float, colour: int) -> _Seen:
+    count, mean_dn, range_dn = (
+        float(cells.counts[colour]),
+        cells.mean_dn[colour],
+        float(frame.levels.range_dn[colour]),
+    )
     static_dn2: Array | float = (
-        float(noise.static_variance_dn2(frame.time_s)[colour]) * (2 if frame.dark else 1) / count
+        float(noise.static_variance_dn2(frame.used.time_s)[colour]) * (2 if frame.correction(Dark) else 1) / count
     )
     offset_dn: Array | float = _BLACK_ERROR * range_dn
     is_bound = cells.clipped[colour]
-    if frame.tables is None:
+    if frame.levels.IS_LINEAR:
         # A sensor may roll off before it clips.
-        is_bound = is_bound | (mean_dn > (1 - HANDOVER_WIDTH) * float(frame.limit_dn[colour]))
+        is_bound = is_bound | (mean_dn > (1 - HANDOVER_WIDTH) * float(frame.levels.limit_dn[colour]))
     else:
-        grid = np.square(np.linspace(0, 1, 256)) * frame.tables.linear_dn[colour, -1]
-        slopes = np.interp(grid, frame.tables.linear_dn[colour], frame.tables.noise_slope[colour]).astype(np.float32)
-        slope = slopes.take(
-            (np.sqrt(np.maximum(mean_dn, 0) / np.float32(grid[-1])) * 255).astype(np.int32), mode="clip"
-        )
+        slope = frame.levels.code_step_dn(colour, mean_dn)
         static_dn2 = static_dn2 + np.square(slope) * float(noise.code_variance_dn2[colour] / count)
         offset_dn = slope * (_CODE_ERROR * range_dn)
     photon = max(float(noise.gain[colour]), 0.0) / count / exposure
@@ -123,21 +126,21 @@ def _regions(scores: list[tuple[Array, Array]]) -> Array:
 
 
 class _Deghoster:
-    def __init__(self, bracket: Bracket, cells: list[Cells], noise: list[NoiseSetting]) -> None:
-        self._bracket, self._cells, self._noise = bracket, cells, noise
-        self._tolerance = _LINEAR if bracket.reference.tables is None else _PICTURE
-        self._colours = range(bracket.cfa.count)
-        self._anchor = [self._frame(bracket.reference_index, colour) for colour in self._colours]
-        self.moved = {bracket.reference_index: np.zeros(cells[0].covered.shape, bool)}
+    def __init__(self, recipe: Recipe, cells: list[Cells], noise: list[NoiseSetting]) -> None:
+        self._recipe, self._cells, self._noise = recipe, cells, noise
+        self._tolerance = _LINEAR if recipe.is_linear else _PICTURE
+        self._colours = range(recipe.cfa.count)
+        self._anchor = [self._frame(recipe.reference_index, colour) for colour in self._colours]
+        self.moved = {recipe.reference_index: np.zeros(cells[0].covered.shape, bool)}
 
     def _frame(self, index: int, colour: int) -> _Seen:
-        exposure = float(self._bracket.relative_exposures[index])
-        return _seen(self._bracket.frames[index], self._cells[index], self._noise[index], exposure, colour)
+        exposure = float(self._recipe.relative_exposures[index])
+        return _seen(self._recipe.frames[index], self._cells[index], self._noise[index], exposure, colour)
 
     def _score(self, index: int, own: _Seen, colour: int, crosstalk: Array | float) -> tuple[Array, Array]:
-        bracket, anchor, cells = self._bracket, self._anchor[colour], self._cells[index]
-        inner = bracket.inner(index)
-        slip = (_STILL_SLIP_PX if bracket.frames[index].coverage is None else _RESAMPLED_SLIP_PX) / cells.side_px
+        recipe, anchor, cells = self._recipe, self._anchor[colour], self._cells[index]
+        inner = recipe.inner(index)
+        slip = (_STILL_SLIP_PX if recipe.frames[index].warp is None else _RESAMPLED_SLIP_PX) / cells.side_px
         level = np.maximum(np.maximum(own.mean, anchor.mean), np.float32(0))
         lesser = np.minimum(own.mean, anchor.mean)
         unmodelled = np.square(self._tolerance.relative * lesser) + np.square(
@@ -154,8 +157,8 @@ class _Deghoster:
         # Cut off at the same level, two neighbouring frames can be compared even where one is clipped.
         shorter, longer = sorted((index, inner))
         exposure, limit = (
-            bracket.relative_exposures,
-            sound_limit_dn(bracket.frames[longer])[colour] / bracket.relative_exposures[longer],
+            recipe.relative_exposures,
+            recipe.frames[longer].levels.sound_limit_dn[colour] / recipe.relative_exposures[longer],
         )
         capped = self._cells[shorter].capped_dn[colour].take(bounded) / exposure[shorter]
         difference = (self._cells[longer].mean_dn[colour].take(bounded) / exposure[longer] - capped) * (
@@ -197,15 +200,26 @@ class _Deghoster:
             parallel_map(lambda colour: self._score(index, own[colour], colour, crosstalk), self._colours)
         )
         kept = self._cells[index].covered & ~self.moved[index]
-        if len(self.moved) < len(self._bracket):
+        if len(self.moved) < len(self._recipe):
             parallel_map(lambda colour: self._improve_anchor(own[colour], colour, kept), self._colours)
 
 
-def find_ghosts(bracket: Bracket, cells: list[Cells], noise: list[NoiseSetting]) -> GhostMasks:
+def _worst_case_noise(frame: FrameRecipe) -> NoiseSetting:
+    """Lets the plainest ghosts be found where the noise could not be measured."""
+    range_dn = frame.levels.range_dn
+    gain, read_noise_dn = range_dn / DEFAULT_MIN_FULL_WELL_E, range_dn * DEFAULT_MAX_READ_NOISE / 4
+    return NoiseSetting(BASE_ISO, per_colour(gain), per_colour(read_noise_dn))
+
+
+def find_ghosts(bracket: Bracket, recipe: Recipe) -> Recipe:
+    if len(recipe) == 1:
+        return recipe
+    cells = bracket_cells(bracket, recipe)
     if not cells[0].covered.size:
-        return GhostMasks((None,) * len(bracket), cells[0].side_px)
-    deghoster = _Deghoster(bracket, cells, noise)
-    for index in bracket.outward:
+        return replace(recipe, ghosts=GhostMasks((None,) * len(recipe), cells[0].side_px))
+    deghoster = _Deghoster(recipe, cells, [frame.noise or _worst_case_noise(frame) for frame in recipe.frames])
+    for index in recipe.outward:
         deghoster.add(index)
-    moved = [deghoster.moved[index] for index in range(len(bracket))]
-    return GhostMasks(tuple((~mask).astype(np.float32) if mask.any() else None for mask in moved), cells[0].side_px)
+    moved = [deghoster.moved[index] for index in range(len(recipe))]
+    kept = tuple((~mask).astype(np.float32) if mask.any() else None for mask in moved)
+    return replace(recipe, ghosts=GhostMasks(kept, cells[0].side_px))

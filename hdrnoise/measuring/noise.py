@@ -5,20 +5,22 @@ the signal. Texture cancels, and samples are grouped by what their neighbours sh
 unbiased. Patches where something moved fail a χ² test and are left out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import Cfa
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2, NoiseSetting, per_colour
+from hdrnoise.model.strip import Variance
 from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.numerics.fitting import fit_variances, pooled, weighted_median
 from hdrnoise.numerics.normal import censored_variance_share
 from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import Patches
+from hdrnoise.recipe.recipe import Recipe
 
 SAMPLES_IN_A_MERGE = 1_600_000
 _BINS = 44
@@ -52,20 +54,20 @@ class _Bins:
     level_dn: Array
     variance_dn2: Array
     count: Array
-    variance_share: Array
-    """(2, bins), for the shorter and the longer frame."""
+    variances: list[Variance]
+    """The mean terms in each bin, for the shorter and the longer frame."""
 
 
-def _chosen_patches(bracket: Bracket, samples_per_frame: int) -> Patches:
+def _chosen_patches(bracket: Bracket, recipe: Recipe, samples_per_frame: int) -> Patches:
     """The smoother ones at each brightness, where misalignment adds least; and most of the darkest, which alone
     show the read noise.
     """
-    patches, cfa = Patches.of(bracket, 2 * samples_per_frame), bracket.cfa
+    patches, cfa = Patches.of(bracket, recipe, 2 * samples_per_frame), recipe.cfa
     blocks = 2 if cfa.period_px in (3, 6) else 3
-    if (count := len(patches.corners)) < 128 or patches.signal_dn.shape[2] % blocks:
+    if (count := len(patches.area.corners)) < 128 or patches.signal_dn.shape[2] % blocks:
         return patches
-    exposure = bracket.relative_exposures
-    weights = np.array([frame.light for frame in bracket.frames]) * np.sqrt(exposure)
+    exposure = recipe.relative_exposures
+    weights = np.array([frame.used.light for frame in recipe.frames]) * np.sqrt(exposure)
     radiance = _mean(patches, exposure, (weights / weights.max()).astype(np.float32)[:, None, None, None])
     # Judged on means of blocks, since judging each sample would favour the patches with the least noise.
     coarse = radiance.reshape(count, blocks, len(radiance[0]) // blocks, -1).sum(axis=2)
@@ -97,21 +99,23 @@ def is_cut_at_black(signal_dn: Array) -> bool:
 
 
 class _Fit:
-    def __init__(self, bracket: Bracket, patches: Patches) -> None:
-        self.bracket, self.patches = bracket, patches
-        self.exposure = bracket.relative_exposures
+    def __init__(self, recipe: Recipe, patches: Patches) -> None:
+        self.recipe, self.patches = recipe, patches
+        self.exposure = recipe.relative_exposures
         self.amplification = (
-            np.array([frame.amplification for frame in bracket.frames]) / bracket.reference.amplification
+            np.array([frame.used.amplification for frame in recipe.frames]) / recipe.reference.used.amplification
         )
-        self.limit_dn = np.array([np.minimum(frame.limit_dn, 1e3 * frame.range_dn) for frame in bracket.frames])
-        self.range_dn = float(np.minimum(bracket.reference.limit_dn, bracket.reference.range_dn).max())
-        self.is_picture = bracket.reference.tables is not None
-        self.is_integer = bracket.reference.pixels.dtype.kind == "u"
+        self.limit_dn = np.array(
+            [np.minimum(frame.levels.limit_dn, 1e3 * frame.levels.range_dn) for frame in recipe.frames]
+        )
+        self.range_dn = float(np.minimum(recipe.reference.levels.limit_dn, recipe.reference.levels.range_dn).max())
+        self.is_picture = not recipe.is_linear
+        self.is_integer = recipe.reference.levels.is_integer
         self.is_cut = self.is_picture or is_cut_at_black(patches.signal_dn[0])
         self.least_static_dn2 = (1e-7 * self.range_dn) ** 2
         if self.is_integer and not self.is_picture:
             self.least_static_dn2 = ROUNDING_VARIANCE_DN2
-        self.terms = np.zeros((bracket.cfa.count, 5))
+        self.terms = np.zeros((recipe.cfa.count, 5))
         self.errors = np.zeros_like(self.terms)
 
     def gain(self, index: int) -> Array:
@@ -123,7 +127,9 @@ class _Fit:
 
     def radiance(self, previous: Array | None) -> Array:
         if previous is None:
-            light = np.array([frame.light / self.bracket.reference.light for frame in self.bracket.frames], np.float32)
+            light = np.array(
+                [frame.used.light / self.recipe.reference.used.light for frame in self.recipe.frames], np.float32
+            )
             return _mean(self.patches, self.exposure, light[:, None, None, None])
         colour, positive = self.patches.colour, np.maximum(previous, 0)
         weights = np.empty_like(self.patches.signal_dn)
@@ -139,23 +145,22 @@ class _Fit:
         design = np.zeros((len(bins.count), 5))
         design[:, _MISMATCH] = bins.level_dn**2
         for side, index in enumerate((bins.shorter, bins.shorter + 1)):
-            frame, ratio = self.bracket.frames[index], self.exposure[index] / self.exposure[bins.shorter]
+            frame, ratio = self.recipe.frames[index], self.exposure[index] / self.exposure[bins.shorter]
             signal_dn, amplification = np.maximum(bins.level_dn, 0) * ratio, self.amplification[index]
-            share = bins.variance_share[side] / ratio**2
-            design[:, _CODE] += share * _slope_at(frame, bins.colour, signal_dn) ** 2
+            terms = bins.variances[side]
+            share = terms.share / ratio**2
+            steps_dn = [frame.levels.code_step_dn(colour, signal_dn) for colour in range(self.recipe.cfa.count)]
+            design[:, _CODE] += share * np.choose(bins.colour, steps_dn) ** 2
             if self.is_cut and self.terms.any():
                 variance = self.gain(index)[bins.colour] * signal_dn + self.static(index)[bins.colour]
                 share = share * censored_variance_share(signal_dn / np.sqrt(variance))
-            # A subtracted dark frame brought its own noise along.
-            with_dark = share * (1 + (frame.dark.frame_noise_share if frame.dark else 0))
-            dark_dn = frame.dark.typical_dn if frame.dark else 0
-            design[:, _GAIN] += amplification * (share * signal_dn + with_dark * dark_dn)
-            design[:, _AFTER_AMPLIFIER] += with_dark
-            design[:, _BEFORE_AMPLIFIER] += with_dark * amplification**2
+            design[:, _GAIN] += amplification * share * (terms.photon * signal_dn + terms.dark_dn)
+            design[:, _AFTER_AMPLIFIER] += share * terms.read
+            design[:, _BEFORE_AMPLIFIER] += share * terms.read * amplification**2
         return design
 
     def bins(self, shorter: int, radiance: Array, around: Array, previous: _Bins | None) -> _Bins:
-        patches, colours = self.patches, self.bracket.cfa.count
+        patches, colours = self.patches, self.recipe.cfa.count
         ratio = np.float32(self.exposure[shorter + 1] / self.exposure[shorter])
         level_dn = radiance * np.float32(self.exposure[shorter])
         highest_dn = _HIGHEST_LEVEL * np.minimum(self.limit_dn[shorter], self.limit_dn[shorter + 1] / ratio)
@@ -184,10 +189,11 @@ class _Fit:
         else:
             # A picture's mean difference is an error of its curve, and belongs in sigma.
             variance = mean(difference * difference) - (0 if self.is_picture else mean(difference) ** 2)
-        shares = patches.variance_share[shorter : shorter + 2]
-        patch = chosen // used[0].size
-        share = [np.ones(len(full)) if np.all(side == 1) else mean(side[patch]) for side in shares]
-        return _Bins(shorter, full // _BINS, mean(level_dn), variance, count[full], np.array(share))
+        variances = [
+            replace(side, code=0.0).map_arrays(lambda term: mean(term.take(chosen)))
+            for side in patches.variances[shorter : shorter + 2]
+        ]
+        return _Bins(shorter, full // _BINS, mean(level_dn), variance, count[full], variances)
 
     def _still(self, difference: Array, level_dn: Array, used: Array, previous: _Bins) -> Array:
         """The samples whose patch, and they themselves, differ by no more than noise."""
@@ -195,7 +201,7 @@ class _Fit:
             np.einsum("bt,bt->b", self.design(previous), self.terms[previous.colour]), self.least_static_dn2
         )
         grid_dn = np.square(np.arange(512) / 511) * max(previous.level_dn.max() * 1.3, 1e-30)
-        table = np.full((self.bracket.cfa.count, 512), expected.max(), np.float32)
+        table = np.full((self.recipe.cfa.count, 512), expected.max(), np.float32)
         for colour in np.unique(previous.colour):
             table[colour] = np.interp(
                 grid_dn, previous.level_dn[previous.colour == colour], expected[previous.colour == colour]
@@ -220,7 +226,7 @@ class _Fit:
         )
         active = [_GAIN, _AFTER_AMPLIFIER, _MISMATCH]
         active += [_BEFORE_AMPLIFIER] * bool(np.ptp(self.amplification) > 0.01) + [_CODE] * self.is_picture
-        colours = np.arange(self.bracket.cfa.count)
+        colours = np.arange(self.recipe.cfa.count)
         # A picture's channels share one model and differ by a factor: weights that differed would tint whatever
         # disagrees.
         for members in [colours] if self.is_picture else colours[:, None]:
@@ -276,7 +282,7 @@ class _Fit:
                 self.terms[:, term] += (common - own) * gain**2 * (self.errors[:, term] / gain**2 / errors) ** 2
 
     def setting(self, index: int) -> NoiseSetting:
-        frame, amplification = self.bracket.frames[index], self.amplification[index]
+        frame, amplification = self.recipe.frames[index], self.amplification[index]
         read_noise_dn = np.sqrt(self.static(index))
         static_error = np.hypot(self.errors[:, _AFTER_AMPLIFIER], self.errors[:, _BEFORE_AMPLIFIER] * amplification**2)
         return NoiseSetting(
@@ -296,21 +302,11 @@ class _Fit:
         fitted = np.einsum("bt,bt->b", self.design(bins)[:, :_MISMATCH], self.terms[bins.colour, :_MISMATCH])
         own = self.gain(index)[bins.colour] * signal_dn + self.static(index)[bins.colour]
         variance = bins.variance_dn2 * own / np.maximum(fitted, self.least_static_dn2)
-        iso = np.full(len(signal_dn), self.bracket.frames[index].shot.iso or BASE_ISO)
+        iso = np.full(len(signal_dn), self.recipe.frames[index].shot.iso or BASE_ISO)
         return TransferPoints(iso, bins.colour, signal_dn, variance, bins.count - 1.0)
 
 
-def _slope_at(frame: Frame, colour: Array, signal_dn: Array) -> Array:
-    slope = np.zeros(len(signal_dn))
-    if frame.tables is not None:
-        for index in np.unique(colour):
-            slope[colour == index] = np.interp(
-                signal_dn[colour == index], frame.tables.linear_dn[index], frame.tables.noise_slope[index]
-            )
-    return slope
-
-
-def stated_noise(frame: Frame) -> NoiseSetting | None:
+def stated_noise(frame: Capture) -> NoiseSetting | None:
     """A DNG's NoiseProfile, in DN."""
     if frame.stated_noise is None:
         return None
@@ -320,22 +316,24 @@ def stated_noise(frame: Frame) -> NoiseSetting | None:
     )
 
 
-def noise_from_bracket(bracket: Bracket, total_samples: int = SAMPLES_IN_A_MERGE) -> BracketNoise | None:
+def noise_from_bracket(
+    bracket: Bracket, recipe: Recipe, total_samples: int = SAMPLES_IN_A_MERGE
+) -> BracketNoise | None:
     """None if the frames have too little in common."""
-    if len(bracket) < 2:
+    if len(recipe) < 2:
         return None
-    fit = _Fit(bracket, _chosen_patches(bracket, max(total_samples // len(bracket), 60_000)))
+    fit = _Fit(recipe, _chosen_patches(bracket, recipe, max(total_samples // len(recipe), 60_000)))
     radiance = None
     pairs: list[_Bins] = []
     for _ in range(_ROUNDS + fit.is_cut):
         radiance = fit.radiance(radiance)
-        around = _neighbours_mean(radiance, bracket.cfa)
-        jobs = [(shorter, radiance, around, pairs[shorter] if pairs else None) for shorter in range(len(bracket) - 1)]
+        around = _neighbours_mean(radiance, recipe.cfa)
+        jobs = [(shorter, radiance, around, pairs[shorter] if pairs else None) for shorter in range(len(recipe) - 1)]
         pairs = parallel_map(lambda job: fit.bins(*job), jobs)
-        if not fit.solve(pairs, stated_noise(bracket.reference)):
+        if not fit.solve(pairs, stated_noise(bracket[recipe.reference])):
             return None
     return BracketNoise(
-        [fit.setting(index) for index in range(len(bracket))],
+        [fit.setting(index) for index in range(len(recipe))],
         TransferPoints.joined([fit.points(bins) for bins in pairs]),
         int(sum(bins.count.sum() for bins in pairs)),
         bool(np.all(fit.terms[:, _GAIN] > np.maximum(3 * fit.errors[:, _GAIN], 1e-7 * fit.range_dn))),

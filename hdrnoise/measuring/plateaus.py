@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.capture import Capture
 from hdrnoise.numerics.jit import kernel
 
 _CODES = 65536
@@ -44,7 +44,7 @@ class Top:
     is_noisy: bool
 
 
-def sampled_planes(frame: Frame, colour: int) -> list[Array]:
+def sampled_planes(frame: Capture, colour: int) -> list[Array]:
     step = -(-frame.samples.size // _MOST_SAMPLES)
     return [plane[::step] for site_colour, plane in frame.cfa.planes(frame.samples) if site_colour == colour]
 
@@ -84,7 +84,7 @@ def _find_plateau(histogram: Array, black: float) -> Plateau | None:
     return None
 
 
-def histogram_top(frame: Frame, colour: int) -> Top:
+def histogram_top(frame: Capture, colour: int) -> Top:
     planes = sampled_planes(frame, colour)
     every_row = [
         plane for site_colour, plane in frame.cfa.planes(frame.samples) if site_colour == colour and plane.size

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.numerics.filters import block_mean
 from hdrnoise.numerics.fitting import robust_sigma
 
@@ -14,7 +14,7 @@ _CHANCE_TIES = 8
 _DIMMEST_FLAT = 0.002
 
 
-def colour_samples(frame: Frame) -> list[Array]:
+def colour_samples(frame: Capture) -> list[Array]:
     """For each colour, the first of its planes, with most rows left out."""
     planes = dict(reversed(frame.cfa.planes(frame.samples)))
     return [
@@ -27,7 +27,7 @@ def _pixel_noise(plane: Array) -> float:
     return max(float(np.mean(np.abs(np.diff(plane, axis=1)))) * 0.886, 1e-12) if plane.shape[1] > 1 else 1.0
 
 
-def check_unlit(frame: Frame, kind: str) -> None:
+def check_unlit(frame: Capture, kind: str) -> None:
     """`kind` is ``bias`` or ``dark``. A dark frame may glow; neither may show a scene."""
     for plane, black_dn, range_dn in zip(colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True):
         level_dn, noise_dn = float(np.median(plane)) - black_dn, _pixel_noise(plane)
@@ -47,7 +47,7 @@ def check_unlit(frame: Frame, kind: str) -> None:
             )
 
 
-def check_flat(frame: Frame, black_dn: Array, saturation_dn: Array) -> None:
+def check_flat(frame: Capture, black_dn: Array, saturation_dn: Array) -> None:
     levels_dn = []
     for colour, plane in enumerate(colour_samples(frame)):
         level_dn, highest = float(np.median(plane)) - black_dn[colour], plane.max()
@@ -67,7 +67,7 @@ def check_flat(frame: Frame, black_dn: Array, saturation_dn: Array) -> None:
         )
 
 
-def saturation_limit_dn(frame: Frame) -> Array:
+def saturation_limit_dn(frame: Capture) -> Array:
     """Granados et al. 2010, Sec. 6: the mean less three standard deviations, of each colour that is saturated."""
     limits = []
     for plane, black_dn, range_dn in zip(colour_samples(frame), frame.colour_black_dn, frame.range_dn, strict=True):

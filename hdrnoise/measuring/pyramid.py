@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.strip import Area, windows
 from hdrnoise.numerics.filters import block_mean, box_mean, window_sums
-from hdrnoise.recipe.cells import Cells, sound_limit_dn
-from hdrnoise.recipe.patches import linear_windows, windows
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.cells import Cells
+from hdrnoise.recipe.recipe import FrameRecipe
 
 _THUMBNAIL_PX = 130
 _SMALLEST_PX = 24
@@ -42,11 +43,11 @@ class Tones:
     Both images then clip in the same places, whatever the exposures and the response curve are.
     """
 
-    def __init__(self, cells: Cells, brighter: Cells, brighter_frame: Frame) -> None:
+    def __init__(self, cells: Cells, brighter: Cells, brighter_frame: FrameRecipe) -> None:
         # A cell on the edge of a light is dimmed by clipping in one frame, and has to be in the other too.
         self.cells_dn = cells.mean_dn if cells is brighter else cells.capped_dn
         own, other = _ranked(self.cells_dn), _ranked(brighter.mean_dn)
-        limit_dn = np.minimum(sound_limit_dn(brighter_frame), np.maximum(other[:, -1], 1e-20) * 4)
+        limit_dn = np.minimum(brighter_frame.levels.sound_limit_dn, np.maximum(other[:, -1], 1e-20) * 4)
         self._top = np.empty(len(own), np.float32)
         tables = []
         for colour, (source, target) in enumerate(zip(own, other, strict=True)):
@@ -71,16 +72,16 @@ class Tones:
         return np.asarray(self._tables.take(position.astype(np.intp), mode="clip"))
 
 
-def full_size_level(frame: Frame, tones: Tones) -> Level:
+def full_size_level(bracket: Bracket, frame: FrameRecipe, tones: Tones) -> Level:
     """Only the squares that are asked for are ever computed."""
-    cfa, period = frame.cfa, frame.cfa.period_px
+    cfa, period = frame.levels.cfa, frame.levels.cfa.period_px
     # One box removes the pattern of the mosaic, and two more the traces it leaves at coloured edges.
     boxes = (3, 3, 2) if period > 2 else (2, 2, 2)
     lost = sum(boxes) - len(boxes)
 
     def cut(corners: Array, side: int) -> Array:
         first, extent = corners // period * period, side + lost + period - 1
-        signal_dn, _ = linear_windows(frame, first, extent)
+        signal_dn = bracket.read(frame, Area(cfa, first, extent, extent)).value
         grey = tones(signal_dn, cfa.colour_map(*signal_dn.shape[1:]))
         grey = np.asarray(sum(grey[..., channel :: cfa.channels] for channel in range(cfa.channels)))
         for box in boxes:

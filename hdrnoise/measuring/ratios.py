@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.shutter import STEPS_PER_STOP, true_time_s
 from hdrnoise.numerics.fitting import MAD_TO_SIGMA, median_slope, weighted_median
 from hdrnoise.numerics.parallel import parallel_map
-from hdrnoise.recipe.cells import sound_limit_dn
+from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import Patches
+from hdrnoise.recipe.recipe import Recipe
 
 _SAMPLES_IN_ALL, _SAMPLES_FOR_BLACK = 4_000_000, 600_000
 _HIGHEST_LEVEL = 0.88
@@ -74,18 +74,18 @@ def _robust_line(shorter: Array, longer: Array, variance: Array, offset_sigma_dn
     return terms, np.sqrt(np.abs(np.diag(covariance)))
 
 
-def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> Ratio | None:
+def measure_ratio(recipe: Recipe, patches: Patches, pair: tuple[int, int]) -> Ratio | None:
     """None if the two frames share too little."""
-    first, second = (bracket.frames[index] for index in pair)
+    first, second = (recipe.frames[index] for index in pair)
     both = patches.usable[pair[0]] & patches.usable[pair[1]]
     ratio, result = second.exposure / first.exposure, None
-    gain_ratio = second.amplification / first.amplification
-    black_error_dn = _BLACK_ERROR * float(first.range_dn.mean())
+    gain_ratio = second.used.amplification / first.used.amplification
+    black_error_dn = _BLACK_ERROR * float(first.levels.range_dn.mean())
     for used_level in (False, True):
         used = both
         if used_level:
             # Choosing by the total of both frames' electrons leaves their split unbiased.
-            highest_dn = np.minimum(sound_limit_dn(first), sound_limit_dn(second) / ratio) * _HIGHEST_LEVEL
+            highest_dn = np.minimum(first.levels.sound_limit_dn, second.levels.sound_limit_dn / ratio) * _HIGHEST_LEVEL
             total = patches.signal_dn[pair[0]] + patches.signal_dn[pair[1]] * np.float32(1 / gain_ratio)
             used = both & (total < (highest_dn * (1 + ratio / gain_ratio)).astype(np.float32)[patches.colour])
         shorter, longer, variance = _patch_means(patches, pair, used, ratio)
@@ -103,19 +103,19 @@ def measure_ratio(bracket: Bracket, patches: Patches, pair: tuple[int, int]) -> 
     return result
 
 
-def measure_ratios(bracket: Bracket) -> list[Ratio | None]:
+def measure_ratios(bracket: Bracket, recipe: Recipe) -> list[Ratio | None]:
     """Of each frame to the one before it."""
-    patches = Patches.of(bracket, max(_SAMPLES_IN_ALL // len(bracket), 100_000))
-    return parallel_map(lambda index: measure_ratio(bracket, patches, (index, index + 1)), range(len(bracket) - 1))
+    patches = Patches.of(bracket, recipe, max(_SAMPLES_IN_ALL // len(recipe), 100_000))
+    return parallel_map(lambda index: measure_ratio(recipe, patches, (index, index + 1)), range(len(recipe) - 1))
 
 
-def stated_log_ratios(bracket: Bracket) -> Array:
-    return np.diff(np.log(bracket.relative_exposures))
+def stated_log_ratios(recipe: Recipe) -> Array:
+    return np.diff(np.log(recipe.relative_exposures))
 
 
-def without_common_power(bracket: Bracket, ratios: list[Ratio | None]) -> list[Ratio | None]:
+def without_common_power(recipe: Recipe, ratios: list[Ratio | None]) -> list[Ratio | None]:
     """Raising a curve and all ratios to one power changes no picture, so only departures from that are evidence."""
-    stated = stated_log_ratios(bracket)
+    stated = stated_log_ratios(recipe)
     known = [index for index, ratio in enumerate(ratios) if ratio is not None and ratio.standard_error < _STATED_SIGMA]
     if np.count_nonzero(stated[known] > 0.1) == 0:
         return ratios
@@ -136,17 +136,17 @@ def _settled(ratio: Ratio | None, candidates: list[float]) -> float:
     return candidates[0] + (ratio.log - candidates[0]) / (1 + (ratio.standard_error / _STATED_SIGMA) ** 2)
 
 
-def measure_black_error_dn(bracket: Bracket) -> float:
+def measure_black_error_dn(bracket: Bracket, recipe: Recipe) -> float:
     """How far the true black level lies above the stated one: the value at which all exposures read the same.
 
     0 unless most pairs of frames show it clearly.
     """
-    patches, errors_dn = Patches.of(bracket, _SAMPLES_FOR_BLACK // len(bracket)), []
-    for pair in itertools.pairwise(range(len(bracket))):
-        first, second = (bracket.frames[index] for index in pair)
+    patches, errors_dn = Patches.of(bracket, recipe, _SAMPLES_FOR_BLACK // len(recipe)), []
+    for pair in itertools.pairwise(range(len(recipe))):
+        first, second = (recipe.frames[index] for index in pair)
         if (ratio := second.exposure / first.exposure) < 1.5:
             continue
-        range_dn, used = float(first.range_dn.mean()), patches.usable[pair[0]] & patches.usable[pair[1]]
+        range_dn, used = float(first.levels.range_dn.mean()), patches.usable[pair[0]] & patches.usable[pair[1]]
         # Patches with a clipped sample keep only what noise pushed down.
         used = used & used.all(axis=(1, 2), keepdims=True)
         shorter, longer, variance = _patch_means(patches, pair, used, ratio)
@@ -163,39 +163,44 @@ def measure_black_error_dn(bracket: Bracket) -> float:
     return float(np.median([error for error in errors_dn if error]))
 
 
-def with_log_ratios(bracket: Bracket, log_ratios: Array) -> Bracket:
+def with_log_ratios(recipe: Recipe, log_ratios: Array) -> Recipe:
     """The reference frame keeps its exposure. The others' times take up the difference, or their gains where the
     ISO changes by far less or more than it says."""
-    change = log_ratios - stated_log_ratios(bracket)
-    iso_steps = np.diff(np.log([frame.amplification for frame in bracket.frames]))
+    change = log_ratios - stated_log_ratios(recipe)
+    iso_steps = np.diff(np.log([frame.used.amplification for frame in recipe.frames]))
     is_gain = (np.abs(change) > _WRONG_ISO) & (np.abs(iso_steps) > 0.1)
     logs = np.cumsum(np.pad([change * ~is_gain, change * is_gain], ((0, 0), (1, 0))), axis=1)
-    factors = np.exp(logs - logs[:, bracket.reference_index, None]).round(12).T.tolist()
-    return bracket.with_frames(
-        replace(frame, time_s=frame.time_s * of_time, amplification=frame.amplification * of_gain)
-        for frame, (of_time, of_gain) in zip(bracket.frames, factors, strict=True)
+    factors = np.exp(logs - logs[:, recipe.reference_index, None]).round(12).T.tolist()
+    return recipe.with_frames(
+        replace(
+            frame,
+            used=replace(
+                frame.used, time_s=frame.used.time_s * of_time, amplification=frame.used.amplification * of_gain
+            ),
+        )
+        for frame, (of_time, of_gain) in zip(recipe.frames, factors, strict=True)
     )
 
 
-def refined(bracket: Bracket, ratios: list[Ratio | None]) -> Bracket:
-    stated = stated_log_ratios(bracket)
+def refined(recipe: Recipe, ratios: list[Ratio | None]) -> Recipe:
+    stated = stated_log_ratios(recipe)
     rounding = [
-        np.log([true_time_s(frame.time_s, steps) / frame.time_s for frame in bracket.frames])
+        np.log([true_time_s(frame.used.time_s, steps) / frame.used.time_s for frame in recipe.frames])
         for steps in STEPS_PER_STOP
     ]
     candidates = np.array([stated, *(stated + np.diff(change) for change in rounding)]).T
     return with_log_ratios(
-        bracket, np.array([_settled(ratio, list(row)) for ratio, row in zip(ratios, candidates, strict=True)])
+        recipe, np.array([_settled(ratio, list(row)) for ratio, row in zip(ratios, candidates, strict=True)])
     )
 
 
-def log_brightness_steps(bracket: Bracket) -> tuple[list[int], Array]:
+def log_brightness_steps(bracket: Bracket, recipe: Recipe) -> tuple[list[int], Array]:
     """From the histograms alone: the frames from darkest to brightest, and rough log ratios between them."""
-    patches = Patches.of(bracket, 100_000)
+    patches = Patches.of(bracket, recipe, 100_000)
     shares = np.linspace(0.02, 0.999, 200)
-    green = patches.colour == min(1, bracket.cfa.count - 1)
+    green = patches.colour == min(1, recipe.cfa.count - 1)
     levels = np.array([np.quantile(signal[:, green], shares) for signal in patches.signal_dn])
-    limits = np.array([_HIGHEST_LEVEL * sound_limit_dn(frame).min() for frame in bracket.frames])
+    limits = np.array([_HIGHEST_LEVEL * frame.levels.sound_limit_dn.min() for frame in recipe.frames])
     order = np.argsort(patches.signal_dn.mean(axis=(1, 2, 3), dtype=float), kind="stable")
     steps = []
     for first, second in itertools.pairwise(order):

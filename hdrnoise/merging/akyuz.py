@@ -4,8 +4,9 @@ import numpy as np
 
 from hdrnoise.merging.code_scale import CodeScale
 from hdrnoise.merging.code_weights import CodeWeights
+from hdrnoise.merging.parameters import Parameters
 from hdrnoise.merging.samples import Sampler, Samples
-from hdrnoise.model.arrays import Array
+from hdrnoise.model.arrays import Array, as_rows
 from hdrnoise.numerics.float32 import ZERO
 from hdrnoise.numerics.jit import kernel
 
@@ -56,12 +57,12 @@ def _weights_of_originals(
 
 
 class Clusters:
-    def __init__(self, sampler: Sampler, weights: CodeWeights, size: int) -> None:
-        self._sampler, self._weights, self._size = sampler, weights, size
+    def __init__(self, weights: CodeWeights, size: int) -> None:
+        self._weights, self._size = weights, size
         self._exclusion = weights.tabulate(exclusion)
 
     def _correct(self, samples: Samples) -> tuple[Array, Array, Array]:
-        lent = self._weights.look_up(self._exclusion, self._sampler.codes(samples))
+        lent = self._weights.look_up(self._exclusion, self._weights.codes(samples))
         lent *= samples.trust
         lent *= samples.light[:, None]
         corrected, weight_sum = np.empty_like(lent), np.empty_like(lent)
@@ -78,3 +79,26 @@ class Clusters:
         if merge_weight is None:
             merge_weight = self._weights.weights(samples, self._weights.codes_of(samples, corrected))
         _weights_of_originals(merge_weight, weight_sum, lent, samples.light, self._size, samples.weight)
+
+
+def corrected_frames(sampler: Sampler, weights: CodeWeights, parameters: Parameters) -> list[Array]:
+    """Eq. 4: each frame's pixels after averaging with the longer ones, in its own codes."""
+    recipe, clusters = sampler.recipe, Clusters(weights, parameters.cluster_size)
+    results = [
+        np.empty_like(
+            sampler.bracket[frame].pixels, None if recipe.is_linear or frame.levels.white_dn < 256 else np.uint16
+        )
+        for frame in recipe.frames
+    ]
+
+    def work(samples: Samples) -> None:
+        for index, codes in enumerate(clusters.corrected_codes(samples)):
+            strip, out = samples.strips[index], as_rows(results[index])[samples.rows]
+            codes = codes.reshape(out.shape)
+            if recipe.is_linear:
+                codes = codes * weights.steps_dn[index] + strip.area.tiled(recipe.frames[index].levels.black_dn)[0]
+            codes = codes if out.dtype.kind == "f" else np.clip(np.rint(codes), 0, np.iinfo(out.dtype).max)
+            out[:] = np.where(samples.trust[index].reshape(out.shape) > 0, codes, strip.code[0])
+
+    sampler.for_each_block(work)
+    return results

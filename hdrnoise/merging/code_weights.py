@@ -18,12 +18,15 @@ class CodeWeights:
     def __init__(self, sampler: Sampler, weighting: Weighting, parameters: Parameters) -> None:
         self._sampler, self._weighting = sampler, weighting
         self.scales = code_scales(sampler, parameters)
-        self._colour = sampler.bracket.cfa.colour_map(sampler.block_rows, sampler.width).ravel().astype(np.uint32)
+        self._colour = sampler.recipe.cfa.colour_map(sampler.block_rows, sampler.width).ravel().astype(np.uint32)
         self._starts: dict[int, Array] = {}
         self._levels = self.tabulate(lambda codes: codes.level)
         self._weights = self.tabulate(weighting.table)
         self._weights /= max(float(self._weights.max()), 1e-30)
         self._forward: Array | None = None
+        self.steps_dn = np.array([frame[0].slope_dn[0] for frame in self.scales])
+        """For linear frames: the DN that one code stands for."""
+        self._codes_per_value = sampler.spread(1 / self.steps_dn[:, None] / sampler.scale).reshape(len(self.scales), -1)
 
     def tabulate(self, table: Table) -> Array:
         """(frames, colours, codes)."""
@@ -37,11 +40,17 @@ class CodeWeights:
         kernels.look_up(positions, self._starts[entries], entries, tables.reshape(len(tables), -1), out)
         return out
 
+    def codes(self, samples: Samples) -> Array:
+        """(frames, N): what the papers' weights are functions of. Those of a corrected frame follow its values."""
+        recipe = self._sampler.recipe
+        if recipe.is_linear or any(frame.corrections or frame.warp for frame in recipe.frames):
+            return self.codes_of(samples, samples.value)
+        return np.array([strip.code.ravel() for strip in samples.strips], np.float32)
+
     def codes_of(self, samples: Samples, radiance: Array) -> Array:
         """The forward response: the code, with its fraction, that each frame records for `radiance`."""
-        sampler = self._sampler
-        if sampler.bracket.reference.tables is None:
-            return np.asarray(radiance * sampler.codes_per_value[:, : radiance.shape[1]])
+        if self._sampler.recipe.is_linear:
+            return np.asarray(radiance * self._codes_per_value[:, : radiance.shape[1]])
         if self._forward is None:
             # Over the square root, where the shadows get their share of entries.
             shares = np.square(np.linspace(0, 1, _FORWARD_ENTRIES))
@@ -62,7 +71,7 @@ class CodeWeights:
 
     def _luminance(self, level: Array) -> Array:
         """Of each sample's pixel. In a mosaic, the mean of its tile of the pattern."""
-        cfa, width = self._sampler.bracket.cfa, self._sampler.width
+        cfa, width = self._sampler.recipe.cfa, self._sampler.width
         if cfa.channels == 3:
             return np.repeat(level.reshape(len(level), -1, 3) @ _LUMINANCE, 3, axis=1)
         side = cfa.period_px

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdrnoise.merging import kernels
-from hdrnoise.merging.akyuz import Clusters
+from hdrnoise.merging.akyuz import Clusters, corrected_frames
 from hdrnoise.merging.code_weights import CodeWeights
+from hdrnoise.merging.joint_map import maximise_posterior
 from hdrnoise.merging.parameters import Parameters
 from hdrnoise.merging.samples import Sampler, Samples
 from hdrnoise.merging.weightings import WEIGHTINGS
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.radiance import Radiance
 from hdrnoise.numerics.float32 import ZERO, f32
 
 Step = Callable[[Samples, Array], None]
@@ -39,6 +41,8 @@ class Method:
 
 
 Prepare = Callable[[Sampler, Method], Step]
+WholeImage = Callable[[Sampler, Radiance, Parameters], tuple[Radiance, list[float]]]
+OwnFrames = Callable[[Sampler, CodeWeights, Parameters], list[Array]]
 
 
 @dataclass(frozen=True)
@@ -48,16 +52,26 @@ class Estimator:
     default_weighting: str | None
     """None if it takes no weighting."""
     parameters: tuple[str, ...]
+    whole_image: WholeImage | None
+    """A second pass, for an estimator that needs each pixel's neighbours. It also gives its cost after each round."""
+    own_frames: OwnFrames | None
+    """For an estimator that corrects the frames themselves: their pixels."""
 
 
 ESTIMATORS: dict[str, Estimator] = {}
 
 
 def estimator(
-    name: str, *, needs_noise: bool = False, weighting: str | None = None, parameters: tuple[str, ...] = ()
+    name: str,
+    *,
+    needs_noise: bool = False,
+    weighting: str | None = None,
+    parameters: tuple[str, ...] = (),
+    whole_image: WholeImage | None = None,
+    own_frames: OwnFrames | None = None,
 ) -> Callable[[Prepare], Prepare]:
     def register(prepare: Prepare) -> Prepare:
-        ESTIMATORS[name] = Estimator(prepare, needs_noise, weighting, parameters)
+        ESTIMATORS[name] = Estimator(prepare, needs_noise, weighting, parameters, whole_image, own_frames)
         return prepare
 
     return register
@@ -70,7 +84,7 @@ def poisson_mean(samples: Samples, estimate: Array) -> None:
 def hand_over(sampler: Sampler, samples: Samples, estimate: Array) -> None:
     """Leaves `ppne` in `estimate`. A response curve's trust already fades."""
     poisson_mean(samples, estimate)
-    if sampler.bracket.reference.tables is None:
+    if sampler.recipe.is_linear:
         kernels.fade_near_clipping(estimate, samples.limit, samples.trust)
 
 
@@ -85,7 +99,7 @@ def _reweight(samples: Samples, prior: Array, estimate: Array, iterations: int) 
         )
 
 
-@estimator("map", needs_noise=True, parameters=("prior", "prior_weight"))
+@estimator("map", needs_noise=True, parameters=("prior", "prior_weight"), whole_image=maximise_posterior)
 @estimator("em", needs_noise=True, parameters=("iterations",))
 def expectation_maximisation(sampler: Sampler, method: Method) -> Step:
     """Granados, Eqs. 12 and 13. `map` starts from this too."""
@@ -152,7 +166,7 @@ def weighted(sampler: Sampler, method: Method) -> Step:
         return expectation_maximisation(sampler, method)
 
     def step(samples: Samples, estimate: Array) -> None:
-        samples.weight[:] = weights.weights(samples, sampler.codes(samples))
+        samples.weight[:] = weights.weights(samples, weights.codes(samples))
         _mean_by_weights(samples, estimate)
 
     return step
@@ -162,10 +176,10 @@ def weighted(sampler: Sampler, method: Method) -> Step:
 def log_weighted(sampler: Sampler, method: Method) -> Step:
     """Goossens, Eq. 7. The φ² that turns a variance into that of the logarithm is common to all frames."""
     weights = method.code_weights(sampler)
-    pattern = f32(sampler.noise[sampler.bracket.reference_index].prnu ** 2)
+    pattern = f32(sampler.noise[sampler.recipe.reference_index].prnu ** 2)
 
     def step(samples: Samples, estimate: Array) -> None:
-        prior = weights.weights(samples, sampler.codes(samples))
+        prior = weights.weights(samples, weights.codes(samples))
         logs = np.empty_like(prior)
         kernels.log_of_positive(samples.value, prior, logs)
         poisson_mean(samples, estimate)
@@ -178,10 +192,10 @@ def log_weighted(sampler: Sampler, method: Method) -> Step:
     return step
 
 
-@estimator("akyuz", weighting="akyuz", parameters=("cluster_size",))
+@estimator("akyuz", weighting="akyuz", parameters=("cluster_size",), own_frames=corrected_frames)
 def frame_averaging(sampler: Sampler, method: Method) -> Step:
     """Akyüz and Reinhard, Eqs. 3 and 8."""
-    clusters = Clusters(sampler, method.code_weights(sampler), method.parameters.cluster_size)
+    clusters = Clusters(method.code_weights(sampler), method.parameters.cluster_size)
     is_reweighted = WEIGHTINGS[method.weighting or ""].reweighted
 
     def step(samples: Samples, estimate: Array) -> None:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from hdrnoise.merging.code_weights import CodeWeights
-from hdrnoise.merging.merge import for_each_block
 from hdrnoise.merging.parameters import PRIORS, Parameters
 from hdrnoise.merging.samples import Sampler, Samples
 from hdrnoise.merging.weightings import WEIGHTINGS
@@ -77,11 +76,7 @@ class _Data:
     def __init__(self, sampler: Sampler, start: Radiance, parameters: Parameters) -> None:
         assert start.sigma is not None
         self._sampler, self._start, self._sigma = sampler, as_rows(start.value), as_rows(start.sigma)
-        self._tables = (
-            None
-            if sampler.bracket.reference.tables is None
-            else CodeWeights(sampler, WEIGHTINGS["uniform"], parameters)
-        )
+        self._tables = None if sampler.recipe.is_linear else CodeWeights(sampler, WEIGHTINGS["uniform"], parameters)
         if self._tables is not None:
             # The flattest part of a toe would promise a precision that it does not have.
             self._slopes = self._tables.tabulate(lambda codes: codes.noise_slope_dn) * sampler.scale[..., None].astype(
@@ -98,7 +93,7 @@ class _Data:
         terms = np.empty((3, *value.shape), np.float32)
 
         def add(samples: Samples) -> None:
-            codes, start = self._sampler.codes(samples), self._start[samples.rows].reshape(-1)
+            codes, start = tables.codes(samples), self._start[samples.rows].reshape(-1)
             # Each code's variance is the linear one over the slope squared. One factor is the slope from the start to
             # the code: with either end's own slope, noise would pull the result up or down.
             at_start = tables.look_up(self._slopes, tables.codes_of(samples, np.broadcast_to(start, codes.shape)))
@@ -111,7 +106,7 @@ class _Data:
             for total, one, other in zip(out, (response, response, codes), (response, codes, codes / 2), strict=True):
                 np.einsum("fn,fn,fn->n", weight, one, other, out=total)
 
-        for_each_block(self._sampler, add)
+        self._sampler.for_each_block(add)
         return np.maximum(terms[0], 0.01 / np.square(self._sigma)), terms[1], terms[2]
 
 

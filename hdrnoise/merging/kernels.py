@@ -6,9 +6,9 @@ that it vectorises.
 
 import numpy as np
 
+from hdrnoise.correct.levels import HANDOVER_WIDTH, LEAST_HANDOVER
 from hdrnoise.merging.samples import Samples
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import HANDOVER_WIDTH, LEAST_HANDOVER
 from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, exp, f32, log, smoothstep
 from hdrnoise.numerics.jit import inlined, kernel
 

@@ -23,6 +23,10 @@ class Motion:
     kind: str = "still"
     """``still``, ``shift``, ``similarity``, ``perspective``, or ``failed``."""
 
+    @property
+    def is_followed(self) -> bool:
+        return self.kind not in ("still", "failed")
+
     def largest_shift_px(self, least: Array, greatest: Array) -> float:
         """Within the rectangle between two points, x then y."""
         corners = np.array([(x, y) for y in (least[1], greatest[1]) for x in (least[0], greatest[0])], dtype=float)

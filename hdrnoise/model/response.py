@@ -34,6 +34,11 @@ class CodeTables:
     def top_code(self) -> int:
         return int(self.linear_dn.shape[1]) - 1
 
+    def at_codes(self, codes: tuple[float, ...]) -> Array:
+        """Each colour's linear value at its own code."""
+        entries = np.minimum(np.ceil(codes), self.top_code).astype(int)
+        return np.asarray(self.linear_dn[np.arange(len(entries)), entries], float)
+
 
 @dataclass(frozen=True)
 class ResponseCurve:

@@ -14,3 +14,7 @@ class Table:
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdrnoise.commands.options.shared import FrameOptions
+from hdrnoise.correct.dark import Dark
 from hdrnoise.measuring.plausibility import check_unlit
 from hdrnoise.model.arrays import Array, repeat_tile
-from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import DarkCorrection, Frame
 from hdrnoise.model.quantities import format_time
 from hdrnoise.numerics.fitting import robust_sigma
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.loading import check_alike, fingerprint, load_frame, refuse_repeated_files
+from hdrnoise.pipeline.settings import Overrides
 from hdrnoise.pipeline.sources import Source
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.recipe import Recipe
 
 # 1/60 and 1/64 are one time.
 _SAME_TIME = 0.07
@@ -29,6 +31,7 @@ class _Master:
     time_s: float
     iso: float | None
     level_dn: Array
+    name: str
     count: int = 1
 
     def has_iso(self, iso: float | None) -> bool:
@@ -38,14 +41,14 @@ class _Master:
         return self.has_iso(iso) and math.isclose(time_s, self.time_s, rel_tol=_SAME_TIME)
 
 
-def _masters(sources: list[Source], frames: list[Frame], options: FrameOptions, journal: Journal) -> list[_Master]:
+def _masters(sources: list[Source], frames: list[Capture], overrides: Overrides, journal: Journal) -> list[_Master]:
     """Darks that state no time are taken in the order of `frames`."""
     refuse_repeated_files(sources)
     journal.stage("Reading dark frames", len(sources))
     masters: list[_Master] = []
     seen: dict[object, str] = {}
     for number, source in enumerate(sources):
-        dark = load_frame(source, options)
+        dark = load_frame(source, overrides)
         check_alike(dark, frames[0])
         check_unlit(dark, "dark")
         shot = dark.shot
@@ -67,7 +70,7 @@ def _masters(sources: list[Source], frames: list[Frame], options: FrameOptions, 
             continue
         level_dn = np.subtract(dark.samples, repeat_tile(dark.black_dn, *dark.samples.shape), dtype=np.float32)
         if (master := next((master for master in masters if master.suits(time_s, shot.iso)), None)) is None:
-            masters.append(_Master(time_s, shot.iso, level_dn))
+            masters.append(_Master(time_s, shot.iso, level_dn, dark.name))
         else:
             master.count += 1
             master.level_dn += (level_dn - master.level_dn) / np.float32(master.count)
@@ -86,13 +89,18 @@ def _hot(master: _Master) -> Array:
     )
 
 
-def dark_corrections(
-    sources: list[Source], bracket: Bracket, in_input_order: list[Frame], options: FrameOptions, journal: Journal
-) -> tuple[list[DarkCorrection | None], Array]:
+def matched_darks(
+    sources: list[Source], bracket: Bracket, recipe: Recipe, overrides: Overrides, journal: Journal
+) -> tuple[list[Dark | None], Array]:
     """One for each frame of the bracket, and the hot pixels that the darks show."""
-    masters = _masters(sources, in_input_order, options, journal)
+    masters = _masters(
+        sources,
+        [bracket.captures[number] for number in sorted(frame.number for frame in recipe.frames)],
+        overrides,
+        journal,
+    )
     matches: list[tuple[int, float] | None] = []
-    for frame in bracket.frames:
+    for frame in recipe.frames:
         time_s, iso = frame.shot.time_s or 1.0, frame.shot.iso
         exact = [index for index, master in enumerate(masters) if master.suits(time_s, iso)]
         longer = [index for index, master in enumerate(masters) if master.has_iso(iso) and master.time_s > time_s]
@@ -114,9 +122,10 @@ def dark_corrections(
         )
     # Frames that share a dark frame share its noise, which averaging them does not reduce.
     users = Counter(match for match in matches if match)
-    corrections = [
-        match
-        and DarkCorrection(masters[match[0]].level_dn, match[1], users[match] * match[1] ** 2 / masters[match[0]].count)
-        for match in matches
-    ]
-    return list(corrections), np.logical_or.reduce([_hot(masters[index]) for index, _ in users])
+    corrections: list[Dark | None] = [None] * len(matches)
+    for index, match in enumerate(matches):
+        if match is not None:
+            master, factor, limit_dn = masters[match[0]], match[1], recipe.frames[index].levels.limit_dn
+            noise_share = users[match] * factor**2 / master.count
+            corrections[index] = Dark(master.name, master.level_dn, factor, limit_dn, noise_share)
+    return corrections, np.logical_or.reduce([_hot(masters[index]) for index, _ in users])

@@ -10,9 +10,6 @@ from hdrnoise.model.text import Table
 class Journal:
     """Keeps the warnings for the record, and logs them. The command line shows them, and progress too."""
 
-    keeps_result = True
-    """False if the caller wants only the files, which lets an image be made in the depth it is stored in."""
-
     def __init__(self) -> None:
         self.warnings: list[str] = []
 
@@ -37,10 +34,6 @@ class Journal:
 
 class SilentJournal(Journal):
     """For a merge inside another command, which passes the warnings on."""
-
-    def __init__(self, keeps_result: bool = True) -> None:
-        super().__init__()
-        self.keeps_result = keeps_result
 
     def show_warning(self, message: str) -> None:
         pass

@@ -8,24 +8,24 @@ from pathlib import Path
 
 import numpy as np
 
-from hdrnoise.commands.options.shared import FrameOptions
 from hdrnoise.formats.frames import read_frame
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError, UsageError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import MAX_BRACKET_FRAMES, check_image_size
 from hdrnoise.model.noise import per_colour
 from hdrnoise.numerics.float32 import warm_up
 from hdrnoise.numerics.parallel import meanwhile, parallel_map, thread_count
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.pipeline.settings import Overrides
 from hdrnoise.pipeline.sources import Source
 
 # Of the bright parts of floats whose white is 1.
 _PLAUSIBLE_LEVELS = (1e-3, 4)
 
 
-def _from_array(pixels: Array, name: str) -> Frame:
+def _from_array(pixels: Array, name: str) -> Capture:
     """Integers are codes, as in a PNG; floats are linear, and never clip unless a white level is given."""
     pixels = pixels[..., 0] if pixels.ndim == 3 and pixels.shape[2] == 1 else pixels
     if pixels.dtype.kind not in "uif" or not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (3, 4))):
@@ -39,47 +39,47 @@ def _from_array(pixels: Array, name: str) -> Frame:
     pixels = np.require(pixels[..., :3] if pixels.ndim == 3 else pixels, dtype, ("C", "W"))
     cfa, white_dn = (RGB if pixels.ndim == 3 else GREY, 255.0 if dtype == np.uint8 else 65535.0 if is_code else 1.0)
     clip_dn = (white_dn if is_code else np.inf,) * cfa.count
-    return Frame(
+    return Capture(
         name, pixels, cfa, np.zeros((1, 1), np.float32), white_dn, clip_dn, is_raw=False, is_linear=not is_code
     )
 
 
-def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
-    if options.cfa is not None:
+def _with_levels(frame: Capture, overrides: Overrides) -> Capture:
+    if overrides.cfa is not None:
         if frame.cfa.interleaved:
             raise InputError(f"{frame.name}: it has three colours a pixel, so it is no mosaic. Leave out --cfa.")
         rendering = (
             frame.rendering
-            if options.cfa.colours == frame.cfa.colours
+            if overrides.cfa.colours == frame.cfa.colours
             else replace(frame.rendering, xyz_to_camera=None, white_balance=None)
         )
-        stated = frame.stated_noise if options.cfa.count == frame.cfa.count else None
+        stated = frame.stated_noise if overrides.cfa.count == frame.cfa.count else None
         frame = replace(
             frame,
-            cfa=options.cfa,
-            clip_dn=(min(frame.clip_dn),) * options.cfa.count,
+            cfa=overrides.cfa,
+            clip_dn=(min(frame.clip_dn),) * overrides.cfa.count,
             rendering=rendering,
             stated_noise=stated,
         )
     cfa = frame.cfa
-    if options.black is not None:
-        if len(options.black) not in (1, cfa.count, cfa.sites.size):
+    if overrides.black is not None:
+        if len(overrides.black) not in (1, cfa.count, cfa.sites.size):
             raise UsageError(
-                f"--black has {len(options.black)} values, and {frame.name} needs 1, {cfa.count} or {cfa.sites.size}."
+                f"--black has {len(overrides.black)} values, and {frame.name} needs 1, {cfa.count} or {cfa.sites.size}."
             )
-        values = np.array(options.black, np.float32)
+        values = np.array(overrides.black, np.float32)
         by_site = len(values) == cfa.sites.size
         frame = replace(
             frame, black_dn=values.reshape(cfa.sites.shape) if by_site else np.resize(values, cfa.count)[cfa.sites]
         )
-    if options.white is not None:
-        if len(options.white) not in (1, cfa.count):
-            raise UsageError(f"--white has {len(options.white)} values, and {frame.name} needs 1 or {cfa.count}.")
+    if overrides.white is not None:
+        if len(overrides.white) not in (1, cfa.count):
+            raise UsageError(f"--white has {len(overrides.white)} values, and {frame.name} needs 1 or {cfa.count}.")
         highest = np.iinfo(frame.pixels.dtype).max if frame.pixels.dtype.kind == "u" else np.inf
         frame = replace(
             frame,
-            white_dn=max(options.white),
-            clip_dn=per_colour(np.minimum(np.resize(options.white, cfa.count), highest)),
+            white_dn=max(overrides.white),
+            clip_dn=per_colour(np.minimum(np.resize(overrides.white, cfa.count), highest)),
         )
     if np.isinf(frame.clip_dn).all() and not frame.is_raw and frame.white_dn <= frame.black_dn.max():
         frame = replace(frame, white_dn=2 * float(frame.black_dn.max()), is_white_guessed=True)
@@ -93,25 +93,25 @@ def _with_levels(frame: Frame, options: FrameOptions) -> Frame:
     return frame
 
 
-def load_frame(source: Source, options: FrameOptions) -> Frame:
+def load_frame(source: Source, overrides: Overrides) -> Capture:
     item = source.item
     frame = (
         read_frame(item)
         if isinstance(item, Path)
         else item
-        if isinstance(item, Frame)
+        if isinstance(item, Capture)
         else _from_array(item, source.name)
     )
-    return _with_levels(replace(frame, shot=source.applied_to(frame.shot)), options)
+    return _with_levels(replace(frame, shot=source.applied_to(frame.shot)), overrides)
 
 
-def _kind(frame: Frame) -> str:
+def _kind(frame: Capture) -> str:
     depth = "float" if frame.pixels.dtype.kind == "f" else f"{8 * frame.pixels.itemsize}-bit"
     article = "a linear" if frame.is_linear and depth != "float" else "an" if depth == "8-bit" else "a"
     return "a RAW file" if frame.is_raw else f"{article} {depth} picture"
 
 
-def check_alike(frame: Frame, first: Frame) -> None:
+def check_alike(frame: Capture, first: Capture) -> None:
     """Orientation tags may differ: the pixels are compared as the sensor recorded them."""
     for describe in (
         _kind,
@@ -137,12 +137,12 @@ def refuse_repeated_files(sources: list[Source]) -> None:
             seen.add(real)
 
 
-def fingerprint(frame: Frame) -> int:
+def fingerprint(frame: Capture) -> int:
     """Equal for copies, and cheap. Noise makes any two real frames differ within these rows."""
     return zlib.crc32(np.ascontiguousarray(frame.samples[:: len(frame.samples) // 64 + 1]).data)
 
 
-def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: Journal) -> list[Frame]:
+def load_bracket_frames(sources: list[Source], overrides: Overrides, journal: Journal) -> list[Capture]:
     """In the order of `sources`."""
     if len(sources) > MAX_BRACKET_FRAMES:
         raise InputError(
@@ -152,8 +152,8 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
     refuse_repeated_files(sources)
     journal.stage("Reading", len(sources))
 
-    def load(source: Source) -> Frame:
-        frame = load_frame(source, options)
+    def load(source: Source) -> Capture:
+        frame = load_frame(source, overrides)
         journal.advance()
         return frame
 
@@ -171,7 +171,7 @@ def load_bracket_frames(sources: list[Source], options: FrameOptions, journal: J
     return frames
 
 
-def with_guessed_white(frames: list[Frame]) -> list[Frame]:
+def with_guessed_white(frames: list[Capture]) -> list[Capture]:
     """Floats may be in any unit, and every tolerance is a share of the white level, which they do not state."""
     if not all(
         frame.pixels.dtype.kind == "f" and not frame.is_raw and (frame.white_dn == 1 or frame.is_white_guessed)
@@ -185,13 +185,13 @@ def with_guessed_white(frames: list[Frame]) -> list[Frame]:
     return [replace(frame, white_dn=2 ** math.ceil(math.log2(level_dn)), is_white_guessed=True) for frame in frames]
 
 
-def without_copies(frames: list[Frame], journal: Journal) -> list[Frame]:
+def copies_among(frames: list[Capture], journal: Journal) -> set[int]:
     """A copy of a frame adds no light, and averaging it in would make sigma too small."""
-    kept: dict[object, Frame] = {}
+    kept: dict[object, Capture] = {}
     copies = set()
-    for frame in sorted(frames, key=lambda frame: frame.name):
-        original = kept.setdefault((fingerprint(frame), frame.shot.time_s, frame.shot.iso, frame.shot.f_number), frame)
-        if original is not frame and np.array_equal(original.pixels, frame.pixels):
+    for number, frame in sorted(enumerate(frames), key=lambda pair: pair[1].name):
+        key = fingerprint(frame), frame.shot.time_s, frame.shot.iso, frame.shot.f_number
+        if (original := kept.setdefault(key, frame)) is not frame and np.array_equal(original.pixels, frame.pixels):
             journal.warn(f"{frame.name}: it has the same pixels as {original.name}, and is left out as a duplicate")
-            copies.add(id(frame))
-    return [frame for frame in frames if id(frame) not in copies]
+            copies.add(number)
+    return copies

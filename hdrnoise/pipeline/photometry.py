@@ -1,41 +1,54 @@
 """Putting a merge on the scale that was asked for."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdrnoise.commands.options.merging import MergeOptions
-from hdrnoise.finish.development.scales import exposure_value, rescaled, white_luminance_cd_m2
+from hdrnoise.finish.development.scales import (
+    ASSUMED_F_NUMBER,
+    assumed_exposure_value,
+    exposure_value,
+    rescaled,
+    white_luminance_cd_m2,
+)
 from hdrnoise.model.arrays import Array, as_channels
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
-from hdrnoise.model.noise import BASE_ISO, NoiseSetting
+from hdrnoise.model.noise import BASE_ISO
 from hdrnoise.model.radiance import Radiance, Units
-from hdrnoise.model.shot import Shot
 from hdrnoise.pipeline.journal import Journal
-
-_ASSUMED_F_NUMBER = 8.0
-
-
-def assumed_exposure_value(shot: Shot) -> float | None:
-    """With a fixed guess for an aperture or ISO that is not stated, so that images still match each other."""
-    return exposure_value(replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or _ASSUMED_F_NUMBER))
+from hdrnoise.pipeline.settings import Scale
+from hdrnoise.recipe.recipe import Recipe
 
 
-def scaling(
-    reference: Frame, noise: NoiseSetting | None, options: MergeOptions, journal: Journal
-) -> tuple[Units, Array]:
-    """The units of a merge as it comes, and each colour's factor to the wanted scale. `noise` has a measured gain."""
-    shot, scale, luminance = reference.shot, options.scale, white_luminance_cd_m2(reference)
-    luminance = luminance and luminance * (options.luminance_factor or 1)
-    if options.metered is not None:
+@dataclass(frozen=True)
+class Scaling:
+    name: str
+    units: Units
+    """Of the merge as it comes, once it is multiplied by `to_unit`."""
+    to_unit: Array
+    """Floats whose white level was guessed keep their own unit."""
+    factors: Array
+    """Each colour's factor from there to the wanted scale."""
+
+    def applied_to(self, image: Radiance) -> Radiance:
+        return rescaled(image.scaled(self.to_unit, self.units), self.name, self.factors)
+
+
+def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal) -> Scaling:
+    """It is worked out before the merge, so that a missing setting costs no time."""
+    shot, scale, luminance = reference.shot, wanted.name, white_luminance_cd_m2(reference.shot, reference.is_raw)
+    noise = recipe.reference.noise if recipe.noise and recipe.noise.knows_gain else None
+    range_dn = np.ones(recipe.cfa.count) if reference.is_white_guessed else recipe.reference.levels.range_dn
+    luminance = luminance and luminance * (wanted.luminance_factor or 1)
+    if wanted.metered is not None:
         luminance = luminance or 1.0
-    dn_per_s = None if shot.time_s is None else reference.range_dn / shot.time_s
+    dn_per_s = None if shot.time_s is None else range_dn / shot.time_s
     units = Units(
         "reference", None if dn_per_s is None else np.diag(dn_per_s), noise.gain_dn_per_e if noise else None, luminance
     )
     factor: float | Array = 1.0
-    if scale == "luminance" or options.luminance_factor is not None:
+    if scale == "luminance" or wanted.luminance_factor is not None:
         if luminance is None:
             raise InputError(
                 f"{reference.name}: luminance needs its time, ISO and f-number. "
@@ -55,14 +68,11 @@ def scaling(
         if exposure_value(shot) is None:
             journal.warn(
                 f"{reference.name}: for --scale {scale}, a missing ISO counts as {BASE_ISO:g} and a missing aperture "
-                f"as f/{_ASSUMED_F_NUMBER:g}"
+                f"as f/{ASSUMED_F_NUMBER:g}"
             )
         factor = 2 ** (own - float(scale.removeprefix("ev:")))
-    return units, np.broadcast_to(factor, reference.cfa.count).astype(float)
-
-
-def on_scale(image: Radiance, scale: str, units: Units, factors: Array) -> Radiance:
-    return rescaled(replace(image, units=units), scale, factors)
+    factors = np.broadcast_to(factor, reference.cfa.count).astype(float)
+    return Scaling(scale, units, recipe.reference.levels.range_dn / range_dn, factors)
 
 
 def with_metered_patch(image: Radiance, metered: tuple[float, ...], name: str) -> tuple[Radiance, float]:

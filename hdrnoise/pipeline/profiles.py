@@ -1,4 +1,4 @@
-"""Using a noise profile: finding it, checking that it fits the frames, and applying its levels and maps."""
+"""Using a noise profile: finding it, checking that it fits the frames, and applying its levels."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hdrnoise.correct.corrections import corrected
 from hdrnoise.formats.profile_file import read_profile
-from hdrnoise.model.arrays import Array, repeat_tile
-from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import DarkCorrection, Frame
-from hdrnoise.model.noise import NoiseProfile, NoiseSetting, SensorMaps, per_colour
+from hdrnoise.model.noise import NoiseProfile, NoiseSetting, per_colour
 from hdrnoise.model.presets import PRESETS
-from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 
 _ANOTHER_DEPTH = 1.6
 
@@ -53,25 +50,25 @@ def setting_at(profile: NoiseProfile, iso: float | None, colours: int, journal: 
     return profile.at(iso, colours)
 
 
-def _has_other_depth(profile: NoiseProfile, frame: Frame) -> bool:
-    tops = [frame.white_dn, max(frame.clip_dn)]
-    if not frame.is_raw and frame.tables is None and frame.pixels.dtype.kind == "u":
+def _has_other_depth(profile: NoiseProfile, frame: FrameRecipe, capture: Capture) -> bool:
+    tops = [frame.levels.white_dn, max(frame.levels.clip_dn)]
+    if not capture.is_raw and frame.levels.IS_LINEAR and frame.levels.is_integer:
         # Calibrated from such files without --white, a profile has the top of their number type.
-        tops.append(np.iinfo(frame.pixels.dtype).max)
+        tops.append(np.iinfo(capture.pixels.dtype).max)
     return (
         profile.white_dn is not None
-        and not frame.is_white_guessed
+        and not capture.is_white_guessed
         and all(not 1 / _ANOTHER_DEPTH < profile.white_dn / top < _ANOTHER_DEPTH for top in tops)
     )
 
 
-def frame_settings(profile: NoiseProfile, bracket: Bracket, journal: Journal) -> list[NoiseSetting]:
+def frame_settings(profile: NoiseProfile, recipe: Recipe, reference: Capture, journal: Journal) -> list[NoiseSetting]:
     """A picture's linear values are not DN, so for pictures a sensor's profile is scaled to their range."""
-    settings = [setting_at(profile, frame.shot.iso, bracket.cfa.count, journal) for frame in bracket.frames]
-    if not _has_other_depth(profile, reference := bracket.reference):
+    settings = [setting_at(profile, frame.shot.iso, recipe.cfa.count, journal) for frame in recipe.frames]
+    if not _has_other_depth(profile, recipe.reference, reference):
         return settings
     factors = [
-        1 if reference.tables is None else reference.range_dn / setting.usable_range_dn(profile.white_dn)
+        1 if recipe.is_linear else recipe.reference.levels.range_dn / setting.usable_range_dn(profile.white_dn)
         for setting in settings
     ]
     # Its levels are not used, so the record must not pass them on.
@@ -86,14 +83,15 @@ def frame_settings(profile: NoiseProfile, bracket: Bracket, journal: Journal) ->
     ]
 
 
-def check_profile(profile: NoiseProfile, frame: Frame, is_linear: bool, journal: Journal) -> None:
+def check_profile(profile: NoiseProfile, recipe: Recipe, frame: Capture, journal: Journal) -> None:
+    """`frame` is the reference."""
     theirs, ours = ("".join(name.lower().split()) for name in (profile.camera, frame.shot.camera))
     if theirs and ours and not (theirs.endswith(ours) or ours.endswith(theirs)):
         journal.warn(
             f"{profile.source}: the profile is of another camera, a {profile.camera}, and {frame.name} is from a "
             f"{frame.shot.camera}"
         )
-    if is_linear and _has_other_depth(profile, frame):
+    if recipe.is_linear and _has_other_depth(profile, recipe.reference, frame):
         journal.warn(
             f"{profile.source}: the profile is for a white level of {profile.white_dn:g} DN, and {frame.name} has "
             f"{frame.white_dn:g}, so its black and clipping levels are not used, and sigma may be wrong"
@@ -107,67 +105,38 @@ def check_profile(profile: NoiseProfile, frame: Frame, is_linear: bool, journal:
             f"{frame.samples.shape[1]}×{frame.size[0]}. "
             'Calibrate at this size, or remove "maps" from the profile.'
         )
-    if profile.maps is not None and not is_linear:
+    if profile.maps is not None and not recipe.is_linear:
         raise InputError(
             f"{profile.source}: its maps apply to linear frames, and {frame.name} has a response curve. "
             "Use --crf linear, or --noise auto."
         )
 
 
-def _with_levels(
-    frame: Frame, profile: NoiseProfile, adds_dark_current: bool, journal: Journal, keeps_black: bool
-) -> Frame:
-    setting = profile.at(frame.shot.iso, frame.cfa.count)
-    if _has_other_depth(profile, frame):
+def with_profile_levels(
+    frame: FrameRecipe, capture: Capture, profile: NoiseProfile, dark_s: float, keeps_black: bool, journal: Journal
+) -> FrameRecipe:
+    """The profile's black and saturation levels. The black one also takes the mean dark current of `dark_s`."""
+    if _has_other_depth(profile, frame, capture):
         return frame
-    is_listed = frame.shot.iso is None or profile.lists(frame.shot.iso)
-    change_dn = np.zeros(frame.cfa.count)
+    levels, cfa = frame.levels, frame.levels.cfa
+    setting, is_listed = profile.at(frame.shot.iso, cfa.count), frame.shot.iso is None or profile.lists(frame.shot.iso)
+    change_dn = np.zeros(cfa.count)
     if setting.black_dn is not None and not keeps_black:
-        difference_dn = setting.black_dn - frame.colour_black_dn
-        if not frame.black_dn.any():
+        difference_dn = setting.black_dn - levels.colour_black_dn
+        if not levels.black_dn.any():
             change_dn = difference_dn
         elif setting.declared_black_dn is not None and any(setting.declared_black_dn):
             change_dn = np.subtract(setting.black_dn, setting.declared_black_dn) * is_listed
         elif np.abs(difference_dn).max() > 1:
             journal.warn(
                 f"{profile.source}: the profile's black level is {setting.black_dn[0]:g}, and the frames' own, "
-                f"{frame.colour_black_dn[0]:g}, is used; --black sets it"
+                f"{levels.colour_black_dn[0]:g}, is used; --black sets it"
             )
-    change_dn = change_dn + setting.gain * setting.dark_current_e_per_s * frame.time_s * adds_dark_current
-    shape = np.lcm(frame.black_dn.shape, frame.cfa.sites.shape)
-    clip_dn = np.minimum(frame.clip_dn, setting.saturation_dn or np.inf) if is_listed else np.array(frame.clip_dn)
-    black_dn = repeat_tile(frame.black_dn, *shape) + frame.cfa.spread(change_dn, *shape)
-    if clip_dn.min() <= black_dn.max():
+    levels = levels.with_black_raised(change_dn + setting.gain * setting.dark_current_e_per_s * dark_s)
+    clip_dn = np.minimum(levels.clip_dn, (is_listed and setting.saturation_dn) or np.inf)
+    if clip_dn.min() <= levels.black_dn.max():
         raise InputError(
             f"{profile.source}: its black level is not below its saturation level for {frame.name}. "
             "Correct the profile."
         )
-    return replace(frame, black_dn=black_dn, clip_dn=per_colour(clip_dn))
-
-
-def apply_profile(
-    bracket: Bracket,
-    profile: NoiseProfile | None,
-    darks: list[DarkCorrection | None],
-    keeps_black: bool,
-    journal: Journal,
-) -> Bracket:
-    """Granados, Eq. 6. A dark frame takes the place of the profile's black level and dark current."""
-    maps = (profile and profile.maps) or SensorMaps()
-    inverse_gain = None if maps.gain is None else 1 / maps.gain
-    currents_dn: dict[float | None, Array] = {}
-    frames, darks = list(bracket.frames), list(darks)
-    for index, frame in enumerate(frames):
-        if profile is None:
-            break
-        has_dark, current = darks[index] is not None, maps.dark_current_e_per_s
-        frames[index] = _with_levels(frame, profile, not has_dark and current is None, journal, keeps_black or has_dark)
-        if not has_dark and current is not None:
-            if frame.shot.iso not in currents_dn:
-                currents_dn[frame.shot.iso] = current * frame.cfa.spread(
-                    profile.at(frame.shot.iso, frame.cfa.count).gain, *current.shape
-                )
-            darks[index] = DarkCorrection(currents_dn[frame.shot.iso], frame.time_s)
-    return bracket.with_frames(
-        parallel_map(lambda pair: corrected(*pair, maps.gain, inverse_gain), zip(frames, darks, strict=True))
-    )
+    return replace(frame, levels=replace(levels, clip_dn=per_colour(clip_dn)))

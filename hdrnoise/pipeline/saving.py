@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hdrnoise.commands.options.shared import ImageOptions
 from hdrnoise.finish.development import depth
 from hdrnoise.finish.development.balance import shading_gains
 from hdrnoise.finish.development.colours import balance_gains, colour_matrix, has_camera_balance
@@ -14,58 +12,43 @@ from hdrnoise.finish.development.develop import Development, develop
 from hdrnoise.finish.development.preview import tone_mapped
 from hdrnoise.formats import json_file
 from hdrnoise.formats.images import IMAGE_WRITERS
+from hdrnoise.formats.json_file import Document
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.radiance_exr import own_description
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.pipeline.journal import Journal
-from hdrnoise.version import __version__
+from hdrnoise.pipeline.record import image_entries
+from hdrnoise.pipeline.settings import Delivery
 
 _DNG_PREVIEW_PX = 1024
 # How far interpolation can overshoot the brightest sample.
 _OVERSHOOT = 4
 
 
-def record_path(output: Path | None) -> Path | None:
-    return None if output is None else output.with_suffix(".json")
-
-
-def image_outputs(options: ImageOptions) -> Outputs:
-    return Outputs([options.output, record_path(options.output), options.preview, options.report])
-
-
-def protect_inputs(outputs: Outputs, options: ImageOptions, inputs: list[Path]) -> None:
+def protect_inputs(outputs: Outputs, delivery: Delivery, inputs: list[Path]) -> None:
     outputs.protect(inputs)
-    json_file.refuse_to_replace_other_kind(record_path(options.output), "record")
+    json_file.refuse_to_replace_other_kind(delivery.record_path, "record")
 
 
-def new_record(command: str, inputs: list[str], options: dict[str, Any]) -> dict[str, Any]:
-    return json_file.header("record") | {
-        "hdrnoise_version": __version__,
-        "command": command,
-        "inputs": inputs,
-        "options": options,
-    }
-
-
-def check_form(image: Radiance, name: str, space: str, options: ImageOptions, journal: Journal) -> None:
+def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journal: Journal) -> None:
     """`image` is undeveloped. Its pixels are not looked at, so this can run before the work."""
-    cfa, rendering, choice = image.cfa, image.rendering, options.white_balance
-    if space == "mosaic" and cfa.interleaved and options.suffix != ".dng":
+    cfa, rendering, choice = image.cfa, image.rendering, delivery.white_balance
+    if space == "mosaic" and cfa.interleaved and delivery.suffix != ".dng":
         raise UsageError(f"{name}: it has three colours a pixel, so there is no mosaic. Use --space camera.")
     if not isinstance(choice, str) and len(choice) != cfa.count:
         raise UsageError(
             f"--white-balance has {len(choice)} gains, and {name} has {cfa.count} colour{'s' * (cfa.count > 1)}."
         )
     if cfa.count == 4 and (
-        (space == "camera" and options.suffix != ".exr")
+        (space == "camera" and delivery.suffix != ".exr")
         or (space not in ("camera", "mosaic") and rendering.xyz_to_camera is None)
     ):
         raise InputError(
             f"{name}: its four colours cannot be stored in that form. Write an EXR with --space camera or mosaic."
         )
-    if space == "mosaic" and rendering.gain_maps and options.suffix != ".dng":
+    if space == "mosaic" and rendering.gain_maps and delivery.suffix != ".dng":
         journal.warn(
             f"{name}: its gain map is not applied to a mosaic; an EXR carries it for `denoise --space` to apply"
         )
@@ -81,9 +64,9 @@ def check_form(image: Radiance, name: str, space: str, options: ImageOptions, jo
         )
 
 
-def _wants_half(image: Radiance, options: ImageOptions) -> bool:
-    wanted = image.depth if options.depth == "auto" else options.depth
-    return options.suffix == ".exr" and (wanted == "half" or (wanted == "auto" and depth.half_loses_nothing(image)))
+def _wants_half(image: Radiance, delivery: Delivery) -> bool:
+    wanted = image.depth if delivery.depth == "auto" else delivery.depth
+    return delivery.suffix == ".exr" and (wanted == "half" or (wanted == "auto" and depth.half_loses_nothing(image)))
 
 
 def exact_depth(image: Radiance) -> str:
@@ -100,10 +83,10 @@ def depth_before_denoising(image: Radiance) -> str:
     return image.depth if image.depth != "auto" else "half" if depth.half_loses_nothing(image) else "float"
 
 
-def _largest_gain(image: Radiance, space: str, options: ImageOptions) -> float:
+def _largest_gain(image: Radiance, space: str, delivery: Delivery) -> float:
     """A bound on what development multiplies a value by."""
     matrix = (
-        np.eye(1) if space == "camera" else colour_matrix(image, space) * balance_gains(image, options.white_balance)
+        np.eye(1) if space == "camera" else colour_matrix(image, space) * balance_gains(image, delivery.white_balance)
     )
     shading = np.prod([max(float(gain_map.gains.max()), 1) for gain_map in image.rendering.gain_maps])
     return float(np.abs(matrix).sum(axis=1).max() * shading * _OVERSHOOT)
@@ -112,31 +95,31 @@ def _largest_gain(image: Radiance, space: str, options: ImageOptions) -> float:
 def finished(
     image: Radiance,
     space: str | None,
-    options: ImageOptions,
+    delivery: Delivery,
     journal: Journal,
     with_sigma: bool = True,
     may_round: bool = True,
 ) -> Radiance:
     """Developed into `space`, unless that is None or mosaic, and with its depth settled."""
-    image = replace(image, depth="half" if _wants_half(image, options) else "float")
+    image = replace(image, depth="half" if _wants_half(image, delivery) else "float")
     if space is not None and space != "mosaic":
         journal.stage("Developing")
-        as_half = image.depth == "half" and may_round and not journal.keeps_result
-        as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, options) <= depth.HALF_MAX
-        image = develop(image, Development(space, options.white_balance, options.crop, with_sigma, as_half))
-    elif options.white_balance != "camera":
+        as_half = image.depth == "half" and may_round and delivery.files_only
+        as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, delivery) <= depth.HALF_MAX
+        image = develop(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
+    elif delivery.white_balance != "camera":
         image = replace(
             image,
-            rendering=replace(image.rendering, white_balance=per_colour(balance_gains(image, options.white_balance))),
+            rendering=replace(image.rendering, white_balance=per_colour(balance_gains(image, delivery.white_balance))),
         )
-    return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), options, journal)
+    return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), delivery, journal)
 
 
-def within_half(image: Radiance, options: ImageOptions, journal: Journal) -> Radiance:
+def within_half(image: Radiance, delivery: Delivery, journal: Journal) -> Radiance:
     """Promoted to float if its values do not fit."""
     if image.depth != "half" or image.value.dtype == np.float16 or depth.largest_magnitude(image) <= depth.HALF_MAX:
         return image
-    if options.depth == "half":
+    if delivery.depth == "half":
         journal.warn(
             f"values reach {depth.largest_magnitude(image):.3g}, and half floats end at {depth.HALF_MAX:g}, so the "
             "image is stored as float"
@@ -162,26 +145,28 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     outputs.write(path, lambda stream: write_radiance_dng(stream, image, preview))
 
 
-def _warn_of_losses(image: Radiance, options: ImageOptions, journal: Journal) -> None:
-    kept = {"A"} if options.suffix in (".tif", ".tiff") else set()
-    if options.suffix != ".exr" and (lost := sorted(image.other_channels.keys() - kept)):
-        journal.warn(f"{options.output}: this format cannot hold {', '.join(lost)[:200]}; an EXR does")
-    if options.suffix == ".exr" and image.has_straight_alpha:
-        journal.warn(f"{options.output}: the colours are not multiplied by alpha, which readers of EXR expect")
+def _warn_of_losses(image: Radiance, delivery: Delivery, journal: Journal) -> None:
+    kept = {"A"} if delivery.suffix in (".tif", ".tiff") else set()
+    if delivery.suffix != ".exr" and (lost := sorted(image.other_channels.keys() - kept)):
+        journal.warn(f"{delivery.output}: this format cannot hold {', '.join(lost)[:200]}; an EXR does")
+    if delivery.suffix == ".exr" and image.has_straight_alpha:
+        journal.warn(f"{delivery.output}: the colours are not multiplied by alpha, which readers of EXR expect")
 
 
-def write_results(outputs: Outputs, options: ImageOptions, image: Radiance, journal: Journal) -> None:
-    """The image, its record and its preview."""
+def save(outputs: Outputs, delivery: Delivery, image: Radiance, entries: Document, journal: Journal) -> Radiance:
+    """Writes the image, its preview and its record, and returns it with that record. `entries` tell how it was made."""
     journal.stage("Writing")
-    if options.output is not None:
-        write_image(outputs, options.output, image)
-        if options.suffix != ".exr":
-            image.record["image"] = own_description(image)
-        _warn_of_losses(image, options, journal)
-        image.record["warnings"] = journal.warnings
-        image.record["output_bytes"] = outputs.size_bytes(options.output)
-        outputs.write_bytes(options.output.with_suffix(".json"), json_file.to_text(image.record).encode())
-    if options.preview is not None:
+    of_file: Document = {}
+    if delivery.output is not None:
+        write_image(outputs, delivery.output, image)
+        _warn_of_losses(image, delivery, journal)
+        of_file = {} if delivery.suffix == ".exr" else {"image": own_description(image)}
+        of_file["output_bytes"] = outputs.size_bytes(delivery.output)
+    if delivery.preview is not None:
         from hdrnoise.formats.picture_out import encode_picture
 
-        outputs.write_bytes(options.preview, encode_picture(tone_mapped(image), options.preview.suffix))
+        outputs.write_bytes(delivery.preview, encode_picture(tone_mapped(image), delivery.preview.suffix))
+    record = json_file.plain(entries | image_entries(image) | {"warnings": journal.warnings} | of_file)
+    if delivery.record_path is not None:
+        outputs.write_bytes(delivery.record_path, json_file.to_text(record).encode())
+    return replace(image, record=record)

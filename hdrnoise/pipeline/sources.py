@@ -4,15 +4,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hdrnoise.commands.options.declare import flag
-from hdrnoise.commands.options.shared import FrameOptions
 from hdrnoise.formats.list_files import read_list
 from hdrnoise.formats.paths import LIST_SUFFIXES, expand
 from hdrnoise.model.errors import UsageError
 from hdrnoise.model.shot import Shot
+from hdrnoise.model.text import flag
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.pipeline.settings import Overrides
 
-_SETTINGS = {"times": "time_s", "isos": "iso", "f_numbers": "f_number"}
+SETTINGS = {"times": "time_s", "isos": "iso", "f_numbers": "f_number"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array")
             for note in listed.notes:
                 journal.warn(note)
             for entry in listed.frames:
-                settings = {name: (value, item.name) for name in _SETTINGS.values() if (value := getattr(entry, name))}
+                settings = {name: (value, item.name) for name in SETTINGS.values() if (value := getattr(entry, name))}
                 sources.append(
                     Source(
                         entry.path, str(entry.path), settings, item, listed.maybe_reciprocal, listed.read_as_reciprocal
@@ -58,9 +58,9 @@ def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array")
     return sources
 
 
-def with_given_settings(sources: list[Source], options: FrameOptions) -> list[Source]:
-    for option, name in _SETTINGS.items():
-        values = getattr(options, option)
+def with_given_settings(sources: list[Source], overrides: Overrides) -> list[Source]:
+    for option, name in SETTINGS.items():
+        values = getattr(overrides, option)
         if values is None:
             continue
         if len(values) not in (1, len(sources)):

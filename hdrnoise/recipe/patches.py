@@ -1,101 +1,52 @@
-"""Small squares taken from the same places in every frame: enough to fit noise, ratios and motion."""
+"""Small squares taken from the same places in every frame: enough to fit noise, ratios and curves."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from hdrnoise.model.arrays import Array, repeat_tile, tile_at
-from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.arrays import Array
+from hdrnoise.model.strip import Area, Variance, scattered_corners
 from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.recipe import Recipe
 
 # A multiple of every pattern's period.
 PATCH_SIDE_PX = 12
 
 
-def windows(rows: Array, corners: Array, side_px: int, channels: int = 1) -> Array:
-    """(K, side, side·C) from an (H, W·C) array, at `corners` (K, 2) in pixels."""
-    return np.asarray(sliding_window_view(rows, (side_px, side_px * channels))[corners[:, 0], corners[:, 1] * channels])
-
-
-def linear_windows(frame: Frame, corners: Array, side_px: int) -> tuple[Array, Array]:
-    """Linear DN above black, and whether each sample is sound. `corners` lie on the pattern's period."""
-    cfa = frame.cfa
-    codes = windows(frame.samples, corners, side_px, cfa.channels)
-    shape = codes.shape[1:]
-    if frame.tables is not None:
-        entries = codes + cfa.colour_map(*shape).astype(np.int32) * (frame.tables.top_code + 1)
-        signal, usable = frame.tables.linear_dn.take(entries), (frame.tables.trust > 0.5).take(entries)
-        if cfa.channels == 3:
-            usable = np.repeat(usable[..., 0::3] & usable[..., 1::3] & usable[..., 2::3], 3, axis=-1)
-    else:
-        if cfa.period_px % len(frame.black_dn) or cfa.period_px * cfa.channels % frame.black_dn.shape[1]:
-            rows, columns = np.ogrid[: shape[0], : shape[1]]
-            black = tile_at(frame.black_dn, corners[:, :1, None] + rows, corners[:, 1:, None] * cfa.channels + columns)
-        else:
-            black = repeat_tile(frame.black_dn, *shape)
-        signal, usable = (np.subtract(codes, black, dtype=np.float32), codes < cfa.spread(frame.clip_dn, *shape))
-        if codes.dtype.kind == "f":
-            is_number = np.abs(signal) < 1e15
-            signal[~is_number] = 0
-            usable &= is_number
-    if frame.coverage is not None:
-        usable &= np.repeat(windows(frame.coverage, corners, side_px), cfa.channels, axis=-1) > 0
-    return signal, usable
-
-
-def scattered_corners(size: tuple[int, int], side_px: int, count: int) -> Array:
-    """At most `count` squares that do not overlap, spread evenly with no period that a scene could share."""
-    down, across = size[0] // side_px, size[1] // side_px
-    chosen = np.arange(down * across)
-    if len(chosen) > count:
-        edges = np.arange(count + 1) * len(chosen) // count
-        golden_jitter = (np.arange(count) * 0.6180339887) % 1
-        chosen = edges[:-1] + (golden_jitter * np.diff(edges)).astype(int)
-    return np.asarray(np.stack(np.divmod(chosen, max(across, 1)), axis=1) * side_px)
-
-
-def _variance_shares(frame: Frame, corners: Array, side_px: int) -> Array:
-    """What resampling left of the noise, which hardly changes within a patch."""
-    if frame.coverage is None:
-        return np.ones(len(corners), np.float32)
-    return np.asarray(windows(frame.coverage, corners, side_px).mean(axis=(1, 2), dtype=np.float32) / 255)
+def scattered(recipe: Recipe, samples: int, side_px: int = PATCH_SIDE_PX) -> Area:
+    cfa = recipe.cfa
+    side_px = max(min(side_px, min(recipe.size) // cfa.period_px * cfa.period_px), 1)
+    corners = scattered_corners(recipe.size, side_px, max(samples // (side_px**2 * cfa.channels), 1))
+    return Area(cfa, corners, side_px, side_px)
 
 
 @dataclass(frozen=True)
 class Patches:
+    area: Area
     signal_dn: Array
     """(frames, K, side, side·C), linear and above black."""
     usable: Array
-    colour: Array
-    """(side, side·C)."""
-    corners: Array
-    variance_share: Array
-    """(frames, K)."""
+    variances: list[Variance]
 
     @classmethod
-    def of(cls, bracket: Bracket, samples_per_frame: int) -> Patches:
-        cfa, size = bracket.cfa, bracket.reference.size
-        side_px = max(min(PATCH_SIDE_PX, min(size) // cfa.period_px * cfa.period_px), 1)
-        corners = scattered_corners(size, side_px, max(samples_per_frame // (side_px**2 * cfa.channels), 1))
-        shape = (len(bracket), len(corners), side_px, side_px * cfa.channels)
-        signal_dn, usable = np.empty(shape, np.float32), np.empty(shape, bool)
+    def of(cls, bracket: Bracket, recipe: Recipe, samples_per_frame: int) -> Self:
+        area = scattered(recipe, samples_per_frame)
+        signal_dn, usable = (np.empty((len(recipe), *area.shape), kind) for kind in (np.float32, np.bool))
 
-        def fill(index: int) -> None:
-            signal_dn[index], usable[index] = linear_windows(bracket.frames[index], corners, side_px)
+        def fill(index: int) -> Variance:
+            strip = bracket.read(recipe.frames[index], area)
+            signal_dn[index], usable[index] = strip.value, strip.trust > 0.5
+            return strip.variance.map_arrays(lambda term: np.broadcast_to(term, area.shape))
 
-        parallel_map(fill, range(len(bracket)))
-        shares = np.array([_variance_shares(frame, corners, side_px) for frame in bracket.frames])
-        return cls(signal_dn, usable, cfa.colour_map(*shape[2:]), corners, shares)
+        return cls(area, signal_dn, usable, parallel_map(fill, range(len(recipe))))
 
-    def subset(self, chosen: Array) -> Patches:
-        return Patches(
-            self.signal_dn[:, chosen],
-            self.usable[:, chosen],
-            self.colour,
-            self.corners[chosen],
-            self.variance_share[:, chosen],
-        )
+    @property
+    def colour(self) -> Array:
+        return self.area.colour
+
+    def subset(self, chosen: Array) -> Self:
+        area = replace(self.area, corners=self.area.corners[chosen])
+        variances = [variance.map_arrays(lambda term: term[chosen]) for variance in self.variances]
+        return type(self)(area, self.signal_dn[:, chosen], self.usable[:, chosen], variances)

@@ -9,7 +9,6 @@ from hdrnoise.finish.development.preview import tone_mapped
 from hdrnoise.lab.planning.candidates import Candidates
 from hdrnoise.lab.planning.planner import SceneRange
 from hdrnoise.lab.planning.prediction import predicted_snr
-from hdrnoise.measuring.response.fit import Residuals
 from hdrnoise.merging.estimators import Method
 from hdrnoise.merging.samples import Sampler
 from hdrnoise.merging.weightings import WEIGHTINGS, broad_hat
@@ -21,7 +20,7 @@ from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.text import Table
 from hdrnoise.model.transfer import TransferPoints
-from hdrnoise.pipeline.noise_models import NoiseModel
+from hdrnoise.recipe.recipe import Recipe, Residuals
 from hdrnoise.report import curve_plots, image_plots, noise_plots
 from hdrnoise.report.page import Part, Picture, page
 
@@ -29,8 +28,8 @@ _OVERVIEW_PX = 1100
 _CROP_PX = 240
 
 
-def merge_report(image: Radiance, noise: NoiseModel | None, colours: str, table: Table) -> bytes:
-    record = image.record
+def merge_report(image: Radiance, recipe: Recipe, table: Table) -> bytes:
+    record, noise, colours = image.record, recipe.noise, recipe.cfa.colours
     picture = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1, crop=None)), _OVERVIEW_PX)
     facts = (
         f"Estimator {record['estimator']}; {record['clipped_share']:.2%} of the samples are clipped in every frame, "
@@ -68,7 +67,11 @@ def calibration_report(
 
 
 def response_report(
-    curve: ResponseCurve, residuals: list[Residuals], colours: str, summary: list[Table | str], warnings: list[str]
+    curve: ResponseCurve,
+    residuals: tuple[Residuals, ...],
+    colours: str,
+    summary: list[Table | str],
+    warnings: list[str],
 ) -> bytes:
     plots = [
         curve_plots.response(curve, colours),
@@ -148,7 +151,7 @@ def comparison_report(document: dict[str, Any], sampler: Sampler, methods: dict[
     curves = {}
     for name, method in methods.items():
         if method.weighting is not None and not (weighting := WEIGHTINGS[name]).reweighted:
-            codes = method.code_weights(sampler).scales[sampler.bracket.reference_index][0]
+            codes = method.code_weights(sampler).scales[sampler.recipe.reference_index][0]
             weights = weighting.table(codes) * (broad_hat(codes.level) if weighting.luminance_hat else 1)
             curves[name] = (codes.level, weights / max(float(weights.max()), 1e-30))
     groups = {

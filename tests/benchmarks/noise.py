@@ -7,8 +7,9 @@ import numpy as np
 
 import hdrnoise
 from hdrnoise.measuring.noise import noise_from_bracket
-from hdrnoise.pipeline.exposures import exposed_bracket
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.pipeline.stated import stated_recipe
+from hdrnoise.recipe.bracket import Bracket
 from tests.benchmarks.processes import simulated
 from tests.benchmarks.table import show
 from tests.support import calibration
@@ -45,10 +46,11 @@ def bound():
 
 
 def estimation_time():
-    bracket, times_s = exposed_bracket([hdrnoise.read(path) for path in simulated()], None, False, Journal()), []
+    bracket, times_s = Bracket(map(hdrnoise.read, simulated())), []
+    recipe = stated_recipe(bracket, None, False, Journal())
     for _ in range(5):
         start = time.perf_counter()
-        noise_from_bracket(bracket)
+        noise_from_bracket(bracket, recipe)
         times_s.append(time.perf_counter() - start)
     print(f"\nMeasuring the noise of five frames of 24 MP takes {min(times_s):.2f} s.")
 

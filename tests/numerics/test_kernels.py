@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import hdrnoise
+from hdrnoise.correct import levels
 from hdrnoise.finish.denoising import bilateral, variational
 from hdrnoise.finish.development import bayer, demosaic, demosaic_noise, tiles
 from hdrnoise.merging import kernels
 from hdrnoise.numerics import float32
-from hdrnoise.recipe import cells, rows
+from hdrnoise.recipe import cells
 
 HOT_KERNELS = (
-    *(rows._from_linear, cells._bin_one_row, float32._half_bits, bilateral._filter),
+    *(levels._above_black, cells._bin_rows, float32._half_bits, bilateral._filter),
     *(variational._dual_step, variational._primal_step),
     *(kernels.weighted_mean, kernels.fade_near_clipping, kernels.reweighted_mean, kernels._propagate),
     *(tiles.compress, bayer._directional_differences, bayer._fill, demosaic._expand, demosaic_noise.propagate),

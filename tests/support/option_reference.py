@@ -1,10 +1,27 @@
-"""Writes docs/options.md from the declarations. `make docs` runs it."""
+"""Writes docs/options.md and hdrnoise/keywords.py from the declarations. `make docs` runs it."""
 
 from hdrnoise.commands.options.declare import Options
 from hdrnoise.commands.registry import COMMANDS
 from tests.support.data import ROOT
 
 PAGE = ROOT / "docs" / "options.md"
+KEYWORDS = ROOT / "hdrnoise" / "keywords.py"
+KEYWORDS_INTRODUCTION = '''"""The keywords, for type checkers. `make docs` writes this from the options."""
+
+from collections.abc import Iterable
+from os import PathLike
+from typing import SupportsFloat, TypeAlias, TypedDict
+
+Word: TypeAlias = str | None
+Switch: TypeAlias = str | int | None
+Number: TypeAlias = SupportsFloat | str | None
+Values: TypeAlias = Iterable[SupportsFloat | str] | Number
+File: TypeAlias = str | bytes | PathLike[str] | PathLike[bytes] | None
+
+
+class _Shared(TypedDict, total=False):
+    config: str | PathLike[str] | None
+'''
 INTRODUCTION = """# Options
 
 `make docs` writes this page from the declarations in `hdrnoise/commands/options/`. In a config and in Python, an
@@ -30,5 +47,19 @@ def text():
     return "\n".join(parts)
 
 
+def keywords():
+    def entries(options):
+        return "".join(f"    {own.name}: {own.kind.annotation}\n" for own in options)
+
+    shared, merging = (list(own.declared().values()) for own in (Options, COMMANDS["merge"].options_class))
+    parts = [KEYWORDS_INTRODUCTION + entries(shared)]
+    for name, command in sorted(COMMANDS.items(), key=lambda pair: pair[0] == "batch"):
+        base, inherited = ("Merge", merging) if name == "batch" else ("_Shared", shared)
+        own = [own for own in command.options_class.declared().values() if own.name not in {o.name for o in inherited}]
+        parts.append(f"class {name.title().replace('-', '')}({base}, total=False):\n{entries(own)}")
+    return "\n\n".join(parts)
+
+
 if __name__ == "__main__":
+    KEYWORDS.write_text(keywords(), encoding="utf-8")
     PAGE.write_text(text(), encoding="utf-8")

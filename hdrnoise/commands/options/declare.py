@@ -13,6 +13,10 @@ from hdrnoise.commands.options import kinds
 from hdrnoise.commands.options.kinds import Kind
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.errors import UsageError
+from hdrnoise.model.text import flag
+
+Entry = tuple[str, Any, str, Path | None]
+"""An option's name and value, where it was given, and the folder that its paths start from."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,6 @@ class Option:
             + listing
             + ("" if self.default is None or self.default in ((), False) else f" Default: {default}.")
         )
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def option(kind: Kind, help: str, default: Any = None, *, implied: Any = None) -> Any:
@@ -71,6 +71,8 @@ class Options:
     """Groups in which one option, given by the caller, replaces the config's choice of another."""
 
     given_order: tuple[str, ...] = ()
+    files_only: bool = False
+    """The caller takes no result but the files."""
     report: Path | None = option(
         kinds.output_path(".html", ".htm"), "Also write one page with the plots that explain the result."
     )
@@ -89,8 +91,7 @@ class Options:
     @classmethod
     def resolve(cls, given: Mapping[str, Any], config: Path | None = None) -> Self:
         """`given` wins over the config. None means not given."""
-        declared = cls.declared()
-        entries: list[tuple[str, Any, str, Path | None]] = [(name, value, "", None) for name, value in given.items()]
+        entries: list[Entry] = [(name, value, "", None) for name, value in given.items()]
         if config is not None:
             from hdrnoise.formats.config import read_config
 
@@ -102,27 +103,38 @@ class Options:
                 for name, entry in read_config(config).items()
                 if name not in replaced
             ]
-        values = {}
+        values = cls._parsed(entries)
+        inherited = cls._parsed(cls.inherited(values))
+        while True:
+            options = cls(**(inherited | values), given_order=tuple(values))
+            try:
+                options.check()
+                return options
+            except IgnoredOptionError as error:
+                if error.name in values:
+                    places = [place for name, value, place, _ in entries if name == error.name and value is not None]
+                    raise UsageError(f"{places[-1]}{error}") from None
+                del inherited[error.name]
+
+    @classmethod
+    def inherited(cls, values: dict[str, Any]) -> list[Entry]:
+        """Options that apply unless they are given, or would be ignored beside those that are."""
+        return []
+
+    @classmethod
+    def _parsed(cls, entries: list[Entry]) -> dict[str, Any]:
+        declared, values = cls.declared(), {}
         for name, value, place, folder in entries:
             if name not in declared:
-                raise UsageError(
-                    f"{place}unknown option '{name[:60]}'. Did you mean '{kinds.nearest(name, declared)}'?"
-                )
+                nearest = kinds.nearest(name, declared)
+                raise UsageError(f"{place}unknown option '{name[:60]}'. Did you mean '{nearest}'?")
             if value is not None:
                 try:
                     values[name] = declared[name].kind.parse(value, folder)
                 except (ValueError, OSError, RuntimeError) as error:
-                    raise UsageError(
-                        f"{place}{name if place else flag(name)}: {error}".rstrip(".")
-                        + ("" if str(error).endswith("?") else ".")
-                    ) from None
-        options = cls(**values, given_order=tuple(values))
-        try:
-            options.check()
-        except IgnoredOptionError as error:
-            places = [place for name, value, place, _ in entries if name == error.name and value is not None]
-            raise UsageError(f"{places[-1]}{error}") from None
-        return options
+                    message = f"{place}{name if place else flag(name)}: {error}".rstrip(".")
+                    raise UsageError(message + "." * (not message.endswith("?"))) from None
+        return values
 
     def check(self) -> None:
         """Raises UsageError for options that do not go together."""
@@ -131,6 +143,10 @@ class Options:
         """As given, or else as implied."""
         given = getattr(self, name)
         return self.declared()[name].default if given is None else given
+
+    def parsed(self, name: str) -> Any:
+        """The same, for an option whose implied value is written as text."""
+        return self.declared()[name].kind.parse(self.value(name), None)
 
     def has(self, name: str) -> bool:
         value = getattr(self, name)

@@ -28,6 +28,8 @@ class Kind:
     choices: tuple[str, ...] = ()
     is_repeatable: bool = False
     names_files: bool = False
+    annotation: str = "object"
+    """The type of its Python keyword, in the terms of `keywords.py`."""
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -67,7 +69,12 @@ def choice(*choices: str) -> Kind:
             )
         return word
 
-    return Kind(parse, "|".join(choices) if len("".join(choices)) < 28 else "NAME", choices)
+    return Kind(
+        parse,
+        "|".join(choices) if len("".join(choices)) < 28 else "NAME",
+        choices,
+        annotation="Switch" if "off" in choices else "Word",
+    )
 
 
 def number(low: float, high: float, metavar: str = "N", read: Callable[[str], float] = parse_number) -> Kind:
@@ -76,7 +83,7 @@ def number(low: float, high: float, metavar: str = "N", read: Callable[[str], fl
             raise ValueError(f"{result:g} is not between {low:g} and {high:g}")
         return result
 
-    return Kind(parse, metavar)
+    return Kind(parse, metavar, annotation="Number")
 
 
 def integer(low: int, high: int) -> Kind:
@@ -85,7 +92,7 @@ def integer(low: int, high: int) -> Kind:
             raise ValueError(f"{result:g} is not a whole number")
         return int(result)
 
-    return Kind(parse, "N")
+    return Kind(parse, "N", annotation="Number")
 
 
 def listed(kind: Kind, metavar: str = "", counts: tuple[int, ...] = ()) -> Kind:
@@ -95,7 +102,7 @@ def listed(kind: Kind, metavar: str = "", counts: tuple[int, ...] = ()) -> Kind:
             raise ValueError(f"write {metavar or 'at least one value'}")
         return items
 
-    return Kind(parse, metavar or f"{kind.metavar},...")
+    return Kind(parse, metavar or f"{kind.metavar},...", annotation="Values")
 
 
 def rising_pair(kind: Kind) -> Kind:
@@ -105,7 +112,7 @@ def rising_pair(kind: Kind) -> Kind:
             raise ValueError("write the lower value first")
         return low, high
 
-    return Kind(parse, "MIN,MAX")
+    return Kind(parse, "MIN,MAX", annotation="Values")
 
 
 def _path(value: Any, folder: Path | None) -> Path:
@@ -129,7 +136,12 @@ def output_path(*suffixes: str) -> Kind:
             raise ValueError(f"the name '{path.name}' must end in {' or '.join(suffixes)}")
         return path
 
-    return Kind(parse, f"FILE{suffixes[0]}" if len(suffixes) == 1 else "FILE" if suffixes else "DIR", names_files=True)
+    return Kind(
+        parse,
+        f"FILE{suffixes[0]}" if len(suffixes) == 1 else "FILE" if suffixes else "DIR",
+        names_files=True,
+        annotation="File",
+    )
 
 
 def file_or(words: Iterable[str], metavar: str, *types: type) -> Kind:
@@ -149,7 +161,7 @@ def file_or(words: Iterable[str], metavar: str, *types: type) -> Kind:
             )
         return path
 
-    return Kind(parse, metavar, names_files=True)
+    return Kind(parse, metavar, names_files=True, annotation="object" if types else "File")
 
 
 def sources(*types: type) -> Kind:
@@ -177,9 +189,9 @@ def _size(value: Any, folder: Path | None) -> tuple[int, int]:
     return width, height
 
 
-FLAG = Kind(_flag, "")
+FLAG = Kind(_flag, "", annotation="Switch")
 TEXT = Kind(lambda value, folder: _text(value), "TEXT")
-TIME = Kind(lambda value, folder: parse_time_s(_text(value)), "TIME")
+TIME = Kind(lambda value, folder: parse_time_s(_text(value)), "TIME", annotation="Number")
 ISO = number(1e-3, 1e8, "ISO")
 F_NUMBER = number(0.3, 2000, "N", parse_f_number)
 SEED = integer(0, 2**53)

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hdrnoise.commands.options import kinds
-from hdrnoise.commands.options.declare import Options, flag, option
+from hdrnoise.commands.options.declare import Options, option
 from hdrnoise.commands.options.shared import FRAMES, PROFILE, FrameOptions, NoiseBoundOptions, RegistrationOptions
 from hdrnoise.measuring.response.methods import CURVE_METHODS
 from hdrnoise.model.errors import UsageError
+from hdrnoise.model.text import flag
 
 FRAME_ROLES = ("bias", "dark", "saturation", "flat")
 _OTHER_ROUTES = ("emva", "chart", "bracket", "single")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hdrnoise.commands.options import kinds
-from hdrnoise.commands.options.declare import option
+from hdrnoise.commands.options.declare import Entry, option
 from hdrnoise.commands.options.kinds import Kind
 from hdrnoise.commands.options.shared import (
     FRAMES,
@@ -25,8 +25,23 @@ from hdrnoise.model.errors import UsageError
 from hdrnoise.model.limits import MAX_BRACKET_FRAMES
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.presets import PRESETS
+from hdrnoise.pipeline.settings import Measuring
 
 NAME_FIELDS = ("first", "last", "folder", "index", "date", "time", "camera")
+MEASURING_OPTIONS = {
+    "times",
+    "isos",
+    "f_numbers",
+    "cfa",
+    "black",
+    "white",
+    "exposures",
+    "align",
+    "noise",
+    "dark",
+    "crf",
+}
+"""With another value for any of these, a record's measurements no longer hold for its own frames."""
 STRENGTH = kinds.number(0, 100)
 
 
@@ -54,6 +69,10 @@ def _name_template(value: Any, folder: Path | None) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(RegistrationOptions):
+    like: Path | None = option(
+        kinds.file_or((), "RECORD.json"),
+        "Use an earlier merge's options, levels, response curve, noise model, white balance and scale.",
+    )
     estimator: str = option(
         kinds.choice("auto", *sorted(ESTIMATORS)), "auto is em, or ppne where no noise model can be had.", "auto"
     )
@@ -102,6 +121,21 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
         kinds.output_path(), "For akyuz: a folder for the frames after averaging, to merge elsewhere."
     )
 
+    @classmethod
+    def inherited(cls, values: dict[str, Any]) -> list[Entry]:
+        if "like" not in values:
+            return []
+        from hdrnoise.pipeline.recalling import inherited_options
+
+        earlier, declared = inherited_options(values["like"]), cls.declared()
+        replaced = {"estimator", "weighting"} if values.keys() & {"estimator", "weighting"} else set()
+        names = (earlier.keys() & declared.keys()) - replaced - ({"scale"} if values.get("common_scale") else set())
+        return [(name, earlier[name], f"{values['like']}: ", None) for name in sorted(names)]
+
+    @property
+    def measuring(self) -> Measuring:
+        return replace(super().measuring, crf=self.crf, deghosts=self.deghost == "auto")
+
     def method(self, has_noise: bool = True) -> Method:
         name = self.estimator
         if name == "auto":
@@ -116,7 +150,7 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
             self.refuse(["weighting"], by_method)
         by_method += f" with the weighting {method.weighting}" if method.weighting else ""
         self.refuse([name for name in self.parameter_names() if name not in method.parameter_names], by_method)
-        if method.estimator != "akyuz":
+        if ESTIMATORS[method.estimator].own_frames is None:
             self.refuse(["corrected_frames"], by_method)
         if self.denoise == "off":
             self.refuse(["strength"], "without --denoise")
@@ -180,6 +214,11 @@ class BatchOptions(MergeOptions):
         if not all(isinstance(item, Path) for item in self.inputs):
             raise UsageError("a batch reads files. Pass arrays to `merge`.")
 
+    @property
+    def frames_a_bracket(self) -> int | None:
+        listed = (len(values) for values in (self.times, self.isos, self.f_numbers) if values and len(values) > 1)
+        return self.size or next(listed, None)
+
     def for_bracket(self, **changes: Any) -> MergeOptions:
         shared = {name: getattr(self, name) for name in MergeOptions.declared() if name != "report"}
-        return MergeOptions(**(shared | changes))
+        return MergeOptions(**(shared | changes), given_order=self.given_order, files_only=True)

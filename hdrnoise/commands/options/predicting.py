@@ -24,7 +24,7 @@ from hdrnoise.model.shutter import STEPS_PER_STOP
 SCENE_SOURCES = ("scene", "bracket", "range", "range_ev", "range_stops")
 QUESTIONS = ("target_snr_db", "frames", "time_budget_s")
 COMPARED_METHODS = (
-    *(name for name, entry in ESTIMATORS.items() if not entry.default_weighting and name != "map"),
+    *(name for name, entry in ESTIMATORS.items() if not (entry.default_weighting or entry.whole_image)),
     *WEIGHTINGS,
 )
 _RADIANCE = kinds.number(1e-9, 1e15)

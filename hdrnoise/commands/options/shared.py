@@ -9,16 +9,17 @@ from hdrnoise.commands.options.declare import Options, option
 from hdrnoise.commands.options.kinds import Kind
 from hdrnoise.finish.development.develop import CROPS
 from hdrnoise.merging.parameters import Parameters
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.colour import SPACES
 from hdrnoise.model.errors import UsageError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.presets import PRESETS
 from hdrnoise.model.response import ResponseCurve
+from hdrnoise.pipeline.settings import Delivery, Measuring, Overrides
 
 IMAGE_SUFFIXES = (".exr", ".dng", ".tif", ".tiff", ".hdr", ".pfm")
-FRAMES = kinds.sources(Frame)
+FRAMES = kinds.sources(Capture)
 PROFILE = kinds.file_or(PRESETS, "PROFILE", NoiseProfile)
 PROFILE_HELP = f"A profile, a merge's record, or a preset: {', '.join(PRESETS)}."
 _DEFAULTS = Parameters()
@@ -61,6 +62,10 @@ class FrameOptions(Options):
         kinds.listed(kinds.number(1e-9, 1e15, "DN")), "The white level: one value, or one a colour."
     )
 
+    @property
+    def overrides(self) -> Overrides:
+        return Overrides(self.times, self.isos, self.f_numbers, self.cfa, self.black, self.white)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RegistrationOptions(FrameOptions):
@@ -69,6 +74,10 @@ class RegistrationOptions(FrameOptions):
         kinds.choice("refine", "stated"), "Whether to correct the exposure ratios from the pixels.", "refine"
     )
     align: str = option(kinds.choice("auto", "off"), "Whether to undo the camera's movement.", "auto")
+
+    @property
+    def measuring(self) -> Measuring:
+        return Measuring(refines_exposures=self.exposures == "refine", align=self.align)
 
     def check(self) -> None:
         super().check()
@@ -154,7 +163,13 @@ class ImageOptions(Options):
 
     @property
     def suffix(self) -> str:
-        return ".exr" if self.output is None else self.output.suffix.lower()
+        return self.delivery.suffix
+
+    @property
+    def delivery(self) -> Delivery:
+        return Delivery(
+            self.output, self.preview, self.report, self.white_balance, self.crop, self.depth, self.files_only
+        )
 
     def check(self) -> None:
         super().check()

@@ -12,11 +12,11 @@ from hdrnoise.finish.denoising.stabiliser import Stabiliser
 from hdrnoise.model.arrays import Array, as_channels
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.strip import scattered_corners, windows
 from hdrnoise.numerics.filters import block_mean, box_mean, linear_weights, pattern_indices
 from hdrnoise.numerics.float32 import HALF, ONE, TWO, f32, smoothstep
 from hdrnoise.numerics.jit import kernel
 from hdrnoise.numerics.parallel import parallel_map, spans
-from hdrnoise.recipe.patches import scattered_corners, windows
 
 # Multiples of the blocks, and so of every pattern's period.
 _TILE_PX, _MARGIN_PX, _BLOCK_PX = 696, 48, 12

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdrnoise.lab.calibration.flat_windows import flat_window_points
 from hdrnoise.model.arrays import Array
+from hdrnoise.numerics.flat_windows import flat_window_points
 from hdrnoise.numerics.float32 import ZERO, asinh, f32
 from hdrnoise.numerics.jit import kernel
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO, per_colour
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.shot import Shot
@@ -13,6 +12,7 @@ from hdrnoise.model.shot import Shot
 # White is K·N²/(t·S) cd/m²: from ISO 12232's saturation speed for RAW, and hdrgen's measured value for pictures.
 _RAW_WHITE_CONSTANT = 120.0
 _PICTURE_WHITE_CONSTANT = 87.0
+ASSUMED_F_NUMBER = 8.0
 
 
 def exposure_value(shot: Shot) -> float | None:
@@ -22,13 +22,9 @@ def exposure_value(shot: Shot) -> float | None:
     return None
 
 
-def white_luminance_cd_m2(reference: Frame) -> float | None:
-    ev = exposure_value(reference.shot)
-    return (
-        None
-        if ev is None
-        else (_RAW_WHITE_CONSTANT if reference.is_raw else _PICTURE_WHITE_CONSTANT) * 2**ev / BASE_ISO
-    )
+def white_luminance_cd_m2(shot: Shot, is_raw: bool) -> float | None:
+    ev = exposure_value(shot)
+    return None if ev is None else (_RAW_WHITE_CONSTANT if is_raw else _PICTURE_WHITE_CONSTANT) * 2**ev / BASE_ISO
 
 
 def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
@@ -53,3 +49,8 @@ def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
         white_luminance_cd_m2=units.white_luminance_cd_m2 and float(units.white_luminance_cd_m2 / green),
     )
     return replace(radiance.scaled(factors, units), rendering=rendering)
+
+
+def assumed_exposure_value(shot: Shot) -> float | None:
+    """With a fixed guess for an aperture or ISO that is not stated, so that images still match each other."""
+    return exposure_value(replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or ASSUMED_F_NUMBER))

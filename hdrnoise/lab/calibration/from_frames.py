@@ -11,7 +11,7 @@ from hdrnoise.lab.calibration.stacks import FlatStack, UnlitStack
 from hdrnoise.lab.calibration.transfer_fit import fit_setting, root_error, single_image_points, unweighted_gain
 from hdrnoise.measuring.noise import stated_noise
 from hdrnoise.model.arrays import Array, repeat_tile
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, SensorMaps, per_colour
 from hdrnoise.model.transfer import TransferPoints
 
@@ -31,7 +31,7 @@ class Measured:
 
 @dataclass
 class FrameSet:
-    example: Frame
+    example: Capture
     """Any frame of the set; a flat if there is one."""
     bias: UnlitStack = field(default_factory=UnlitStack)
     dark: UnlitStack = field(default_factory=UnlitStack)

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2
 from hdrnoise.model.transfer import TransferPoints
 
@@ -19,7 +19,7 @@ _OUTLIER_SIGMAS = 8
 _FEWEST_HIDDEN = 10
 
 
-def _blocks(frame: Frame) -> list[tuple[int, Array]]:
+def _blocks(frame: Capture) -> list[tuple[int, Array]]:
     """For each site: its colour, and (blocks, samples) from across the frame."""
     result = []
     for colour, plane in frame.cfa.planes(frame.samples):
@@ -70,7 +70,7 @@ class UnlitStack:
         self.weights: list[float] = []
         self._previous: list[tuple[int, Array]] = []
 
-    def add(self, frame: Frame, time_s: float) -> None:
+    def add(self, frame: Capture, time_s: float) -> None:
         blocks, colours = _blocks(frame), range(frame.cfa.count)
         is_temporal = bool(self.frames) and self.frames[-1].time_s == time_s
         rows, is_cut = [], False
@@ -141,7 +141,7 @@ class FlatStack:
         self.points: list[TransferPoints] = []
         self._previous: list[tuple[int, Array]] | None = None
 
-    def add(self, frame: Frame, site_black_dn: Array) -> None:
+    def add(self, frame: Capture, site_black_dn: Array) -> None:
         """Each frame is paired with the one before it, whatever their levels are."""
         blocks = [
             (colour, part - np.float32(black))

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hdrnoise.commands.options.measuring import CalibrateOptions
 from hdrnoise.formats.emva import EmvaDescriptor
 from hdrnoise.lab.calibration.from_frames import FrameSet, Measured
 from hdrnoise.lab.calibration.stacks import FlatStack
 from hdrnoise.measuring.plausibility import check_flat, check_unlit, colour_samples, saturation_limit_dn
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.noise import BASE_ISO
 from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.numerics.parallel import parallel_map, spans, thread_count
@@ -24,6 +23,7 @@ from hdrnoise.pipeline.loading import (
     refuse_repeated_files,
     with_guessed_white,
 )
+from hdrnoise.pipeline.settings import Overrides
 from hdrnoise.pipeline.sources import Source
 
 _MOST_AT_ONCE = 4
@@ -31,14 +31,16 @@ _MOST_AT_ONCE = 4
 _EMVA_FIT_SHARE = 0.7
 
 
-def stream(sources: list[Source], options: CalibrateOptions, journal: Journal) -> Iterator[Frame]:
+def stream(
+    sources: list[Source], overrides: Overrides, journal: Journal, may_be_unlit: bool = False
+) -> Iterator[Capture]:
     """A few at a time, each checked against the first and against copies."""
     refuse_repeated_files(sources)
     journal.stage("Reading", len(sources))
-    first: Frame | None = None
+    first: Capture | None = None
     seen: dict[int, str] = {}
     for part in spans(len(sources), min(thread_count(), _MOST_AT_ONCE)):
-        for frame in parallel_map(lambda source: load_frame(source, options), sources[part]):
+        for frame in parallel_map(lambda source: load_frame(source, overrides), sources[part]):
             first = first or frame
             if Path(frame.name).suffix.lower() in (".jpg", ".jpeg", ".jpe"):
                 raise InputError(
@@ -54,20 +56,20 @@ def stream(sources: list[Source], options: CalibrateOptions, journal: Journal) -
                 raise InputError(
                     f"{frame.name}: it has the same pixels as {original}, so it is the same frame twice. Leave one out."
                 )
-            (guessed,) = [frame] if options.has("white") else with_guessed_white([frame])
+            (guessed,) = [frame] if overrides.white else with_guessed_white([frame])
             # A bias frame says nothing of the white level.
-            if options.route == "frames" and guessed.is_white_guessed and guessed.white_dn > 1:
+            if may_be_unlit and guessed.is_white_guessed and guessed.white_dn > 1:
                 raise InputError(f"{frame.name}: its floats state no white level. Give it with --white.")
-            yield frame if options.route == "frames" else guessed
+            yield frame if may_be_unlit else guessed
             journal.advance()
 
 
 def measure_frames(
-    sources: list[Source], roles: list[str], options: CalibrateOptions, journal: Journal
+    sources: list[Source], roles: list[str], overrides: Overrides, journal: Journal
 ) -> dict[float, FrameSet]:
     """By ISO. Flats come last in `sources`, because they need the black and saturation levels."""
     sets: dict[float, FrameSet] = {}
-    for role, frame in zip(roles, stream(sources, options, journal), strict=True):
+    for role, frame in zip(roles, stream(sources, overrides, journal, may_be_unlit=True), strict=True):
         frames = sets.setdefault(frame.shot.iso or BASE_ISO, FrameSet(frame))
         if role == "saturation":
             frames.saturation_dn.append(saturation_limit_dn(frame))
@@ -77,7 +79,7 @@ def measure_frames(
             frames.flat.add(frame, frames.site_black_dn(0))
         else:
             check_unlit(frame, role)
-            if role == "dark" and frame.shot.time_s is None and options.has("bias"):
+            if role == "dark" and frame.shot.time_s is None and "bias" in roles:
                 raise InputError(
                     f"{frame.name}: this dark frame states no exposure time. "
                     "Give one a file with --times, or name the darks in a list file."
@@ -88,7 +90,7 @@ def measure_frames(
     return sets
 
 
-def _check_like_other_bias(frame: Frame, frames: FrameSet) -> None:
+def _check_like_other_bias(frame: Capture, frames: FrameSet) -> None:
     first = frames.bias.frames[0]
     change_dn = np.array([plane.mean() for plane in colour_samples(frame)]) - first.mean_dn
     if np.any(np.abs(change_dn) > 1.5 * np.sqrt(first.variance_dn2) + 3e-4 * frame.range_dn):
@@ -100,10 +102,10 @@ def _check_like_other_bias(frame: Frame, frames: FrameSet) -> None:
 
 
 def measure_emva(
-    descriptor: EmvaDescriptor, path: Path, sources: list[Source], options: CalibrateOptions, journal: Journal
-) -> tuple[Frame, Measured]:
+    descriptor: EmvaDescriptor, path: Path, sources: list[Source], overrides: Overrides, journal: Journal
+) -> tuple[Capture, Measured]:
     """`sources` follow `emva_order`. Pairs give the noise, and longer series the fixed patterns."""
-    images = stream(sources, replace(options, white=options.white or (2.0**descriptor.bits - 1,)), journal)
+    images = stream(sources, replace(overrides, white=overrides.white or (2.0**descriptor.bits - 1,)), journal)
     frames: FrameSet | None = None
     pairs: list[TransferPoints] = []
     stacks: list[FlatStack] = []

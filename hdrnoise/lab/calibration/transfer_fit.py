@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdrnoise.lab.calibration.flat_windows import flat_window_points
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2, IsoModel, NoiseSetting, per_colour
 from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.numerics.fitting import fit_variances
+from hdrnoise.numerics.flat_windows import flat_window_points
 
 
 def root_error(variance: Array, variance_error: Array) -> tuple[float, ...]:
@@ -17,7 +17,7 @@ def root_error(variance: Array, variance_error: Array) -> tuple[float, ...]:
     return per_colour(np.sqrt(variance + variance_error) - np.sqrt(variance))
 
 
-def fit_setting(points: TransferPoints, frame: Frame, with_pattern: bool = False) -> NoiseSetting | None:
+def fit_setting(points: TransferPoints, frame: Capture, with_pattern: bool = False) -> NoiseSetting | None:
     """variance = gain·signal + read noise², plus (prnu·signal)² if the points hold the fixed pattern."""
     fits = []
     for colour in range(frame.cfa.count):
@@ -52,7 +52,7 @@ def unweighted_gain(points: TransferPoints, dark_variance_dn2: Array) -> tuple[f
     return per_colour(sums[0] / sums[1])
 
 
-def single_image_points(frame: Frame) -> TransferPoints:
+def single_image_points(frame: Capture) -> TransferPoints:
     """Texture that fills the whole picture cannot be told from noise, so these are upper bounds."""
     parts = []
     for (colour, plane), black_dn in zip(frame.cfa.planes(frame.samples), frame.site_black_dn, strict=True):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdrnoise.correct.levels import HANDOVER_WIDTH, LEAST_HANDOVER
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import HANDOVER_WIDTH, LEAST_HANDOVER
 from hdrnoise.model.noise import NoiseSetting
 from hdrnoise.model.shutter import STEPS_PER_STOP
 

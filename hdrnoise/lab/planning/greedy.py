@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hdrnoise.correct.levels import HANDOVER_WIDTH
 from hdrnoise.lab.planning.candidates import Candidates
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import HANDOVER_WIDTH
 
 
 def longest_unclipped(candidates: Candidates, highest: float) -> int:

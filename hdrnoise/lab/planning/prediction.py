@@ -6,9 +6,9 @@ merge is tried on random samples; elsewhere the formula is exact.
 
 import numpy as np
 
+from hdrnoise.correct.levels import HANDOVER_WIDTH
 from hdrnoise.lab.planning.candidates import Candidates, handover_trust, snr_db
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import HANDOVER_WIDTH
 
 _TRIALS = 10_000
 _POINTS, _POINTS_A_HANDOVER = 1000, 30

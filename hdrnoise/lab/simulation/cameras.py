@@ -4,25 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdrnoise.commands.options.declare import Options
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.errors import InputError, UsageError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import MAX_BRACKET_FRAMES
 from hdrnoise.model.noise import NoiseProfile, NoiseSetting, per_colour
 from hdrnoise.model.shot import Shot
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.profiles import setting_at
+from hdrnoise.recipe.recipe import Exposure, FrameRecipe
 
 USUAL_WHITE_DN = 2**14 - 1
 _F_NUMBER, _FOCAL_LENGTH_MM = 8.0, 50.0
 
 
-def exposure_settings(options: Options, profile: NoiseProfile) -> list[tuple[float, float]]:
+def exposure_settings(
+    times_s: tuple[float, ...], isos: tuple[float, ...] | None, profile: NoiseProfile
+) -> list[tuple[float, float]]:
     """Time and ISO of each frame, from --times and --isos. One of either stands for all."""
-    times_s = options.declared()["times"].kind.parse(options.value("times"), None)
-    isos = options.value("isos") or (profile.settings[0].iso,)
+    isos = isos or (profile.settings[0].iso,)
     count = max(len(times_s), len(isos))
     if {len(times_s), len(isos)} - {1, count} or count > MAX_BRACKET_FRAMES:
         raise UsageError(
@@ -59,21 +60,15 @@ def camera_setting(profile: NoiseProfile, iso: float, colours: int, journal: Jou
     )
 
 
-def raw_frame(name: str, codes: Array, cfa: Cfa, setting: NoiseSetting, white_dn: float, shot: Shot) -> Frame:
+def raw_frame(name: str, codes: Array, cfa: Cfa, setting: NoiseSetting, white_dn: float, shot: Shot) -> Capture:
     assert setting.black_dn is not None and setting.saturation_dn is not None
     black_dn = np.array(setting.black_dn, np.float32)[cfa.sites]
-    amplification, time_s = float(setting.gain.mean()), shot.time_s or 1.0
-    return Frame(
-        name,
-        codes,
-        cfa,
-        black_dn,
-        white_dn,
-        per_colour(np.floor(setting.saturation_dn)),
-        shot=shot,
-        time_s=time_s,
-        amplification=amplification,
-    )
+    return Capture(name, codes, cfa, black_dn, white_dn, per_colour(np.floor(setting.saturation_dn)), shot=shot)
+
+
+def stated_frame(number: int, capture: Capture, setting: NoiseSetting) -> FrameRecipe:
+    exposure = Exposure(capture.shot.time_s or 1.0, amplification=float(setting.gain.mean()))
+    return replace(FrameRecipe.stated_by(number, capture, exposure), noise=setting)
 
 
 def modelled_shot(profile: NoiseProfile, time_s: float, iso: float) -> Shot:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdrnoise.correct.curve import Curve
 from hdrnoise.merging.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL_WELL_E
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
-from hdrnoise.model.frame import Frame
-from hdrnoise.recipe.patches import scattered_corners, windows
+from hdrnoise.model.response import ResponseCurve
+from hdrnoise.model.strip import Strip
+from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.patches import scattered
+from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 
 LEVELS = 256
 TOP = LEVELS - 1
@@ -45,6 +49,7 @@ class Channel:
 @dataclass(frozen=True)
 class Codes:
     bracket: Bracket
+    recipe: Recipe
     channels: list[Channel]
     black_dn: float
     span_dn: float
@@ -52,27 +57,22 @@ class Codes:
 
     @property
     def log_exposures(self) -> Array:
-        return np.log(self.bracket.relative_exposures)
+        return np.log(self.recipe.relative_exposures)
 
     @classmethod
-    def of(cls, bracket: Bracket) -> Codes:
-        reference, cfa = bracket.reference, bracket.cfa
-        step = cfa.period_px
-        side = min(24 if step <= 2 else 48, min(reference.size) // step * step)
-        corners = scattered_corners(
-            reference.size, side, max(_PIXELS_IN_ALL // len(bracket), 60_000) * (3 if cfa.is_mosaic else 1) // side**2
-        )
-        black_dn = float(reference.colour_black_dn.mean())
-        squares = [windows(frame.samples, corners, side, cfa.channels) for frame in bracket.frames]
-        span_dn = min(min(frame.clip_dn) for frame in bracket.frames) - black_dn
+    def of(cls, bracket: Bracket, recipe: Recipe) -> Codes:
+        """`recipe` has a curve, which may be any."""
+        cfa, step = recipe.cfa, recipe.cfa.period_px
+        pixels = max(_PIXELS_IN_ALL // len(recipe), 60_000) * (3 if cfa.is_mosaic else 1)
+        area = scattered(recipe, pixels * cfa.channels, 24 if step <= 2 else 48)
+        strips = parallel_map(lambda frame: bracket.read(as_codes(frame), area), recipe.frames)
+        black_dn = float(recipe.reference.levels.colour_black_dn.mean())
+        span_dn = min(min(frame.levels.clip_dn) for frame in recipe.frames) - black_dn
         if span_dn > TOP:
             # A deep file may use only the bottom of its range.
-            span_dn = min(span_dn, max(1.1 * (max(float(part.max()) for part in squares) - black_dn), TOP))
-        parts = [
-            _frame_arrays(frame, part, corners, black_dn, span_dn)
-            for frame, part in zip(bracket.frames, squares, strict=True)
-        ]
-        colour = cfa.colour_map(side, side * cfa.channels)[step:-step, step * cfa.channels : -step * cfa.channels]
+            span_dn = min(span_dn, max(1.1 * max(float(strip.value.max()) for strip in strips), TOP))
+        parts = parallel_map(lambda strip: _frame_arrays(strip, span_dn), strips)
+        colour = area.colour[step:-step, step * cfa.channels : -step * cfa.channels]
         channels = [
             Channel(
                 *(
@@ -82,14 +82,20 @@ class Codes:
             )
             for index in range(cfa.count)
         ]
-        return cls(bracket, channels, black_dn, span_dn)
+        return cls(bracket, recipe, channels, black_dn, span_dn)
 
 
-def _frame_arrays(frame: Frame, squares: Array, corners: Array, black_dn: float, span_dn: float) -> list[Array]:
+def as_codes(frame: FrameRecipe) -> FrameRecipe:
+    """Read through this, a frame gives its codes above black, in the geometry of the reference frame."""
+    assert isinstance(frame.levels, Curve)
+    return replace(frame, levels=replace(frame.levels, curve=ResponseCurve(np.array([[0.0, 1.0]]), "")), corrections=())
+
+
+def _frame_arrays(strip: Strip, span_dn: float) -> list[Array]:
     """The fields of a `Channel`, for all colours of one frame."""
-    down, channels, side = frame.cfa.period_px, frame.cfa.channels, squares.shape[1]
+    down, channels, side = strip.area.cfa.period_px, strip.area.cfa.channels, strip.area.height
     across = down * channels
-    level = np.clip((squares.astype(np.float32) - np.float32(black_dn)) * np.float32(TOP / span_dn), 0, TOP)
+    level = np.clip(strip.value * np.float32(TOP / span_dn), 0, TOP)
 
     def shifted(array: Array, rows: int, columns: int) -> Array:
         return array[
@@ -104,9 +110,7 @@ def _frame_arrays(frame: Frame, squares: Array, corners: Array, black_dn: float,
         total += other
         np.maximum(highest, other, out=highest)
         np.minimum(lowest, other, out=lowest)
-    exists = np.ones(total.shape, bool)
-    if frame.coverage is not None:
-        exists &= (windows(frame.coverage, corners, side).min(axis=(1, 2)) > 0)[:, None, None]
+    exists = np.broadcast_to(strip.exists.all(axis=(1, 2), keepdims=True), total.shape)
     sound = highest < TOP - 0.5
     if channels == 3:
         sound = np.repeat(sound[..., 0::3] & sound[..., 1::3] & sound[..., 2::3], 3, axis=-1)

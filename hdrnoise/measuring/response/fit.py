@@ -1,6 +1,6 @@
 """From a bracket of pictures to a response curve, by any method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from hdrnoise.measuring.response.groups import Groups, group_pair
 from hdrnoise.measuring.response.methods import CURVE_METHODS
 from hdrnoise.measuring.response.neighbourhood import fit_groups
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.response import ResponseCurve, strictly_increasing
 from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.recipe import Recipe, Residuals
 
 _FEWEST_GROUPS = 5
 _NARROWEST_SPAN_LEVELS = 30
@@ -26,17 +27,8 @@ class UndeterminedCurveError(InputError):
     """The frames do not hold what a curve needs."""
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """How far each group of samples departs from the exposure ratio."""
-
-    level: Array
-    """In the longer frame, as a share of the range."""
-    stops: Array
-
-
-def _undetermined(bracket: Bracket, cause: str) -> UndeterminedCurveError:
-    return UndeterminedCurveError(f"{bracket.reference.name}: no response curve can be determined, because {cause}")
+def _undetermined(recipe: Recipe, cause: str) -> UndeterminedCurveError:
+    return UndeterminedCurveError(f"{recipe.reference.name}: no response curve can be determined, because {cause}")
 
 
 def _residuals(groups: Groups, curve: Array, log_exposures: Array) -> Residuals:
@@ -72,7 +64,7 @@ def _balanced(curves: Array) -> Array:
 
 def _on_declared_scale(curves: Array, codes: Codes) -> Array:
     """From the working scale to equal steps up to the top code. Beyond the span, a power continues the curve."""
-    range_dn = codes.bracket.reference.white_dn - codes.black_dn
+    range_dn = codes.recipe.reference.levels.white_dn - codes.black_dn
     entries = int(min(range_dn + 1, max(_DEEP_ENTRIES, LEVELS * range_dn / codes.span_dn + 1)))
     levels = np.linspace(0, range_dn / codes.span_dn, max(entries, 16))
     powers = np.clip(
@@ -93,7 +85,7 @@ def _unobserved(frames: Array, codes: Codes) -> list[list[int]]:
     is_seen = np.bincount(np.rint(frames).astype(np.intp).ravel(), minlength=LEVELS) > 0
     edges = np.flatnonzero(np.diff(np.concatenate([[True], is_seen, [True]]))).reshape(-1, 2) - (0.5, 0.5)
     ranges = np.clip(np.ceil(codes.black_dn + edges * codes.span_dn / TOP), 0, None).astype(int) - (0, 1)
-    top_dn, span_top_dn = round(codes.bracket.reference.white_dn), round(codes.black_dn + codes.span_dn)
+    top_dn, span_top_dn = round(codes.recipe.reference.levels.white_dn), round(codes.black_dn + codes.span_dn)
     if span_top_dn < top_dn and not is_seen[-1]:
         ranges[-1, 1] = top_dn
     elif span_top_dn < top_dn:
@@ -104,23 +96,23 @@ def _unobserved(frames: Array, codes: Codes) -> list[list[int]]:
 class CurveFitter:
     """Samples a bracket once, for the ratios and for the curve."""
 
-    def __init__(self, bracket: Bracket) -> None:
-        pairs = distinct_pairs(np.log(bracket.relative_exposures))
+    def __init__(self, bracket: Bracket, recipe: Recipe) -> None:
+        pairs = distinct_pairs(np.log(recipe.relative_exposures))
         if not pairs:
-            raise _undetermined(bracket, "that needs two different exposures")
-        if bracket.reference.pixels.dtype.kind != "u" or min(bracket.reference.size) < 3 * bracket.cfa.period_px:
-            raise _undetermined(bracket, "that needs pictures of 8 to 16 bits, at least a few pixels wide")
-        self._codes = codes = Codes.of(bracket)
+            raise _undetermined(recipe, "that needs two different exposures")
+        if min(recipe.reference.size) < 3 * recipe.cfa.period_px:
+            raise _undetermined(recipe, "that needs pictures at least a few pixels wide")
+        self._codes = codes = Codes.of(bracket, recipe)
         parts = parallel_map(
             lambda job: group_pair(*job), [(channel, pair) for channel in codes.channels for pair in pairs]
         )
         self._groups = [Groups.joined(parts[start : start + len(pairs)]) for start in range(0, len(parts), len(pairs))]
         self._known = [colour for colour, groups in enumerate(self._groups) if self._spans_enough(groups)]
         if not self._known:
-            raise _undetermined(bracket, "the frames share too few unclipped tones")
+            raise _undetermined(recipe, "the frames share too few unclipped tones")
         best = self._groups[self._known[len(self._known) // 2]]
         if np.median((best.longer - best.shorter) @ AXIS) < 0.5 / TOP:
-            raise _undetermined(bracket, "the longer exposures are not the brighter ones; check the times")
+            raise _undetermined(recipe, "the longer exposures are not the brighter ones; check the times")
 
     @staticmethod
     def _spans_enough(groups: Groups) -> bool:
@@ -135,9 +127,9 @@ class CurveFitter:
             np.abs(np.diag(steps @ fit.covariance @ steps.T))
         )
 
-    def fit(self, bracket: Bracket, method: str, settings: FitSettings) -> tuple[ResponseCurve, list[Residuals]]:
-        """`bracket` is the one sampled, perhaps with refined times."""
-        codes = replace(self._codes, bracket=bracket)
+    def fit(self, recipe: Recipe, method: str, settings: FitSettings) -> tuple[ResponseCurve, list[Residuals]]:
+        """`recipe` is the one sampled, perhaps with refined times."""
+        codes = replace(self._codes, recipe=recipe)
         fitted = list(
             map(
                 _rising,
@@ -164,7 +156,7 @@ class CurveFitter:
             method == "auto" and everything.size and np.median(np.abs(everything)) > _WORST_RESIDUAL_STOPS
         ):
             raise _undetermined(
-                bracket, "the frames contradict their exposures; check the times, and that they show one scene"
+                recipe, "the frames contradict their exposures; check the times, and that they show one scene"
             )
         details = {
             "residual_stops": float(np.sqrt(np.mean(everything**2))) if everything.size else None,

@@ -4,15 +4,16 @@ import itertools
 
 import numpy as np
 
-from hdrnoise.measuring.response.codes import AXIS, LEVELS, TOP, Codes, FitSettings
+from hdrnoise.measuring.response.codes import AXIS, LEVELS, TOP, Codes, FitSettings, as_codes
 from hdrnoise.measuring.response.pairwise import PairEquations
 from hdrnoise.merging.safe_range import DEFAULT_SAFE_SIGMAS, Parabola, direct_safe_probability
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.frame import Frame
 from hdrnoise.numerics.jit import kernel
-from hdrnoise.numerics.parallel import parallel_map
+from hdrnoise.numerics.parallel import parallel_map, spans
+from hdrnoise.recipe.recipe import FrameRecipe
 
 _ROUNDS = 3
+_ROWS_A_STRIP = 48
 _STIFFNESS = 30.0
 # Frames further apart than this share no safe level.
 _WIDEST_LOG_RATIO = np.log(300)
@@ -24,18 +25,18 @@ def _count_pairs(first: Array, second: Array, joint: Array) -> None:
         joint[first[at], second[at]] += 1
 
 
-def _all_levels(frame: Frame, codes: Codes, colour: int) -> Array:
-    table = np.clip(
-        np.rint((np.arange(np.iinfo(frame.pixels.dtype).max + 1) - codes.black_dn) * TOP / codes.span_dn), 0, TOP
-    ).astype(np.uint8)
-    samples = frame.samples
-    if frame.coverage is not None:
-        samples = np.where(np.repeat(frame.coverage, frame.cfa.channels, axis=1) > 0, samples, len(table) - 1)
-    return np.concatenate([table[plane].ravel() for site, plane in frame.cfa.planes(samples) if site == colour])
+def _all_levels(frame: FrameRecipe, codes: Codes, colour: int) -> Array:
+    """A sample that does not exist reads as saturated, and so has no weight."""
+    recipe, frame, parts = codes.recipe, as_codes(frame), []
+    for rows in spans(recipe.size[0], _ROWS_A_STRIP):
+        strip = codes.bracket.read(frame, recipe.rows(rows))
+        level = np.where(strip.exists, np.clip(np.rint(strip.value * (TOP / codes.span_dn)), 0, TOP), TOP)[0]
+        parts += [plane.astype(np.uint8).ravel() for site, plane in recipe.cfa.planes(level) if site == colour]
+    return np.concatenate(parts)
 
 
 def fit_channel(codes: Codes, colour: int, settings: FitSettings) -> Array:
-    levels = parallel_map(lambda frame: _all_levels(frame, codes, colour), codes.bracket.frames)
+    levels = parallel_map(lambda frame: _all_levels(frame, codes, colour), codes.recipe.frames)
     log_times = codes.log_exposures
     pairs = [
         pair

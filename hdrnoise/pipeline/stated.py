@@ -1,4 +1,4 @@
-"""How much light each frame had, by its settings."""
+"""The first recipe of a bracket: how much light each frame had, by its settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,16 +9,18 @@ import numpy as np
 from hdrnoise.formats.paths import LIST_SUFFIXES, files_in
 from hdrnoise.measuring.ratios import log_brightness_steps
 from hdrnoise.model.arrays import Array
-from hdrnoise.model.bracket import Bracket
+from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
-from hdrnoise.model.frame import Frame
 from hdrnoise.model.limits import MAX_BRACKET_STOPS
 from hdrnoise.model.noise import BASE_ISO, NoiseProfile
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.pipeline.loading import copies_among
 from hdrnoise.pipeline.sources import Source
+from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.recipe import Exposure, FrameRecipe, Recipe
 
 
-def _levels(frames: Sequence[Frame]) -> Array:
+def _levels(frames: Sequence[Capture]) -> Array:
     """Each frame's mean, as a share of its range."""
     means_dn = [
         np.nan_to_num(frame.samples[:: len(frame.samples) // 50 | 1], posinf=0, neginf=0).mean(dtype=float)
@@ -29,7 +31,7 @@ def _levels(frames: Sequence[Frame]) -> Array:
     )
 
 
-def _agreement(frames: list[Frame], exposures: list[float]) -> float:
+def _agreement(frames: list[Capture], exposures: list[float]) -> float:
     """From 1 if the more exposed frame of each pair is the brighter one, to −1 if it never is."""
     levels = _levels(frames)
     steps, changes = (np.subtract.outer(np.log(exposures), np.log(exposures)), np.subtract.outer(levels, levels))
@@ -37,7 +39,7 @@ def _agreement(frames: list[Frame], exposures: list[float]) -> float:
     return float(np.sign(changes[is_clear]).mean()) if is_clear.any() else 0.0
 
 
-def settle_reciprocals(frames: list[Frame], sources: list[Source]) -> tuple[list[Frame], str | None]:
+def settle_reciprocals(frames: list[Capture], sources: list[Source]) -> tuple[list[Capture], str | None]:
     """Lets the pixels decide whether a list's bare column holds t or 1/t, and says which it was."""
     if not all(source.may_be_reciprocal for source in sources):
         return frames, None
@@ -47,14 +49,14 @@ def settle_reciprocals(frames: list[Frame], sources: list[Source]) -> tuple[list
     return frames, "1/t" if sources[0].read_as_reciprocal != is_upside_down else "t"
 
 
-def missing_times_error(frame: Frame) -> InputError:
+def missing_times_error(frame: Capture) -> InputError:
     folder = Path(frame.name).parent
     lists = files_in(folder, LIST_SUFFIXES) if Path(frame.name).is_file() else []
     hint = f", or name a list file such as {lists[0]}" if lists else ", or name a list file"
     return InputError(f"{frame.name}: the file states no exposure time. Give one a file with --times{hint}.")
 
 
-def _filled(frames: list[Frame], name: str, label: str, default: float, journal: Journal) -> list[float]:
+def _filled(frames: list[Capture], name: str, label: str, default: float, journal: Journal) -> list[float]:
     """A setting that some frame lacks is taken to be the same in all."""
     values = [getattr(frame.shot, name) for frame in frames]
     lacking = [frame for frame, value in zip(frames, values, strict=True) if value is None]
@@ -72,29 +74,26 @@ def _filled(frames: list[Frame], name: str, label: str, default: float, journal:
     return [value or (known[len(known) // 2] if known else default) for value in values]
 
 
-def _times_from_pixels(frames: list[Frame]) -> list[float]:
+def _with_times_from_pixels(bracket: Bracket, frames: list[FrameRecipe]) -> list[FrameRecipe]:
     """The reference frame gets 1 s."""
-    bracket = Bracket(tuple(frames), 0)
-    order, steps = log_brightness_steps(bracket)
+    order, steps = log_brightness_steps(bracket, Recipe(tuple(frames), 0))
     if not np.isfinite(steps).all():
-        raise missing_times_error(frames[0])
+        raise missing_times_error(bracket[frames[0]])
     log_exposures = np.empty(len(frames))
     log_exposures[order] = np.cumsum([0, *steps])
     log_times = log_exposures - np.log([frame.exposure for frame in frames])
-    return list(map(float, np.exp(log_times - log_times[order[len(order) // 2]])))
+    times_s = np.exp(log_times - log_times[order[len(order) // 2]]).tolist()
+    exposures = (replace(frame.stated, time_s=time_s) for frame, time_s in zip(frames, times_s, strict=True))
+    return [replace(frame, stated=own, used=own) for frame, own in zip(frames, exposures, strict=True)]
 
 
-def exposed_bracket(frames: list[Frame], profile: NoiseProfile | None, may_estimate: bool, journal: Journal) -> Bracket:
-    """`may_estimate` allows times that no file states to come from the pixels."""
-    isos, f_numbers = (
-        _filled(frames, "iso", "ISO", BASE_ISO, journal),
-        _filled(frames, "f_number", "f-number (aperture)", 1.0, journal),
-    )
+def _exposures(frames: list[Capture], profile: NoiseProfile | None, journal: Journal) -> list[Exposure]:
+    isos = _filled(frames, "iso", "ISO", BASE_ISO, journal)
+    f_numbers = _filled(frames, "f_number", "f-number (aperture)", 1.0, journal)
     if max(f_numbers) > 1.01 * min(f_numbers):
         journal.warn(
             f"the aperture varies from f/{min(f_numbers):g} to f/{max(f_numbers):g}, which also changes the depth of "
-            "field and "
-            "the vignetting; bracket by time where you can"
+            "field and the vignetting; bracket by time where you can"
         )
     gains = np.array(isos) / BASE_ISO
     if profile is not None and profile.is_complete and all(map(profile.lists, isos)):
@@ -103,16 +102,40 @@ def exposed_bracket(frames: list[Frame], profile: NoiseProfile | None, may_estim
         # Frames of different bit depths have different DN for one signal.
         ranges_dn = np.array([frame.range_dn.mean() for frame in frames])
         gains *= ranges_dn / ranges_dn.max() if ranges_dn.max() > 1.5 * ranges_dn.min() else 1
-    frames = [
-        replace(
-            frame,
-            time_s=frame.shot.time_s or 1.0,
-            aperture_gain=(min(f_numbers) / f_number) ** 2,
-            amplification=float(gain),
-        )
+    return [
+        Exposure(frame.shot.time_s or 1.0, (min(f_numbers) / f_number) ** 2, float(gain))
         for frame, f_number, gain in zip(frames, f_numbers, gains, strict=True)
     ]
-    lacking = [frame for frame in frames if frame.shot.time_s is None]
+
+
+def _check_against_brightness(bracket: Bracket, recipe: Recipe) -> None:
+    darkest, brightest, captures = recipe.frames[0], recipe.frames[-1], [bracket[frame] for frame in recipe.frames]
+    if brightest.exposure > darkest.exposure * 2**MAX_BRACKET_STOPS:
+        raise InputError(
+            f"{darkest.name} and {brightest.name} are over {MAX_BRACKET_STOPS} stops apart. "
+            "Check their times, or set --times."
+        )
+    if _agreement(captures, [frame.exposure for frame in recipe.frames]) < -0.5:
+        raise InputError(
+            f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. "
+            "Give the times in the order of the files, in seconds and not as 1/t."
+        )
+    # Whatever disagrees with the reference frame is left out, so a black one would blacken the result.
+    *shorter, own = _levels(captures[: recipe.reference_index + 1])
+    if shorter and min(shorter) > 1e-3 and own < 0.1 * min(shorter):
+        raise InputError(
+            f"{recipe.reference.name}: this frame is far darker than those with less exposure. "
+            "Leave it out, or correct its time."
+        )
+
+
+def stated_recipe(bracket: Bracket, profile: NoiseProfile | None, may_estimate: bool, journal: Journal) -> Recipe:
+    """`may_estimate` allows times that no file states to come from the pixels."""
+    copies = copies_among(list(bracket.captures), journal)
+    captures = {number: capture for number, capture in enumerate(bracket.captures) if number not in copies}
+    exposures = _exposures(list(captures.values()), profile, journal)
+    frames = [FrameRecipe.stated_by(*pair, own) for pair, own in zip(captures.items(), exposures, strict=True)]
+    lacking = [capture for capture in captures.values() if capture.shot.time_s is None]
     if lacking and len(frames) > 1:
         if len(lacking) < len(frames) or not may_estimate:
             raise missing_times_error(lacking[0])
@@ -120,26 +143,8 @@ def exposed_bracket(frames: list[Frame], profile: NoiseProfile | None, may_estim
             f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels and the scale is "
             "relative; --times sets them"
         )
-        frames = [
-            replace(frame, time_s=time_s) for frame, time_s in zip(frames, _times_from_pixels(frames), strict=True)
-        ]
-    bracket = Bracket.of(frames)
-    darkest, brightest = bracket.frames[0], bracket.frames[-1]
-    if brightest.exposure > darkest.exposure * 2**MAX_BRACKET_STOPS:
-        raise InputError(
-            f"{darkest.name} and {brightest.name} are over {MAX_BRACKET_STOPS} stops apart. "
-            "Check their times, or set --times."
-        )
-    if _agreement(frames, [frame.exposure for frame in frames]) < -0.5:
-        raise InputError(
-            f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. "
-            "Give the times in the order of the files, in seconds and not as 1/t."
-        )
-    # Whatever disagrees with the reference frame is left out, so a black one would blacken the result.
-    *shorter, own = _levels(bracket.frames[: bracket.reference_index + 1])
-    if shorter and min(shorter) > 1e-3 and own < 0.1 * min(shorter):
-        raise InputError(
-            f"{bracket.reference.name}: this frame is far darker than those with less exposure. "
-            "Leave it out, or correct its time."
-        )
-    return bracket
+        frames = _with_times_from_pixels(bracket, frames)
+    unused = (FrameRecipe.stated_by(number, bracket.captures[number], Exposure()) for number in sorted(copies))
+    recipe = replace(Recipe.of(frames), left_out=tuple(unused))
+    _check_against_brightness(bracket, recipe)
+    return recipe

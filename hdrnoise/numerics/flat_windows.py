@@ -7,8 +7,8 @@ two independent, so choosing the smoothest windows does not bias the variance.
 import numpy as np
 
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.strip import scattered_corners, windows
 from hdrnoise.numerics.filters import cosine_basis
-from hdrnoise.recipe.patches import scattered_corners, windows
 
 _SIDE = 7
 _COARSE_ORDERS = 5

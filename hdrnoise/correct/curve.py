@@ -1,0 +1,94 @@
+"""The first step of reading a picture: through its response curve."""
+
+import functools
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from hdrnoise.correct.levels import Levels
+from hdrnoise.model.arrays import Array
+from hdrnoise.model.response import CodeTables, ResponseCurve
+from hdrnoise.model.strip import Area, Strip, Variance
+from hdrnoise.numerics.float32 import f32
+from hdrnoise.numerics.jit import kernel
+
+# A channel beside a saturated one is used only where no frame has the whole pixel.
+_BESIDE_CLIPPED = f32(1e-4)
+_FLOAT_TOP_CODE = 65535
+
+
+@kernel
+def _look_up(codes: Array, colour: Array, table: Array, value: Array, trust: Array, step2: Array) -> None:
+    for patch in range(codes.shape[0]):
+        for row in range(codes.shape[1]):
+            code_row, colour_row = codes[patch, row], colour[row]
+            value_row, trust_row, step_row = value[patch, row], trust[patch, row], step2[patch, row]
+            for at in range(code_row.size):
+                value_row[at] = table[colour_row[at], code_row[at], 0]
+                trust_row[at] = table[colour_row[at], code_row[at], 1]
+                step_row[at] = table[colour_row[at], code_row[at], 2]
+
+
+@kernel
+def _trust_whole_pixels(trust: Array) -> None:
+    """A camera mixes its channels, so one that saturates spoils the other two."""
+    for pixel in range(trust.size // 3):
+        red, green, blue = trust[3 * pixel], trust[3 * pixel + 1], trust[3 * pixel + 2]
+        least = min(red, min(green, blue))
+        trust[3 * pixel] = max(least, red * _BESIDE_CLIPPED)
+        trust[3 * pixel + 1] = max(least, green * _BESIDE_CLIPPED)
+        trust[3 * pixel + 2] = max(least, blue * _BESIDE_CLIPPED)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Levels):
+    """Its linear DN are scaled so that the top code gives the frame's range."""
+
+    IS_LINEAR: ClassVar[bool] = False
+
+    curve: ResponseCurve
+    codes: int
+    """How many different values the file can hold."""
+    codes_per_float: float = 1.0
+
+    @classmethod
+    def over(cls, levels: Levels, curve: ResponseCurve, dtype: np.dtype[np.generic]) -> Self:
+        """Floats have no codes of their own, and are given 16 bits."""
+        factor = 1.0 if levels.is_integer else _FLOAT_TOP_CODE / levels.white_dn
+        black_dn, clip_dn = levels.black_dn * factor, tuple(clip * factor for clip in levels.clip_dn)
+        codes, kept = 256 if dtype == np.uint8 else _FLOAT_TOP_CODE + 1, getattr(levels, "codes_per_float", factor)
+        return cls(levels.cfa, black_dn, levels.white_dn * factor, clip_dn, True, curve, codes, kept)
+
+    @functools.cached_property
+    def tables(self) -> CodeTables:
+        return self.curve.tables(self.codes, float(self.colour_black_dn.mean()), self.white_dn, self.clip_dn)
+
+    @functools.cached_property
+    def _table(self) -> Array:
+        return np.stack([self.tables.linear_dn, self.tables.trust, np.square(self.tables.noise_slope)], axis=-1)
+
+    @functools.cached_property
+    def limit_dn(self) -> Array:
+        return self.tables.at_codes(self.clip_dn)
+
+    @property
+    def sound_limit_dn(self) -> Array:
+        return np.asarray(np.where(self.tables.trust > 0.5, self.tables.linear_dn, 0).max(axis=1), float)
+
+    def code_step_dn(self, colour: int, signal_dn: Array) -> Array:
+        # Over the square root, where the shadows get their share of entries.
+        grid_dn = np.square(np.linspace(0, 1, 1024)) * self.tables.linear_dn[colour, -1]
+        steps = np.interp(grid_dn, self.tables.linear_dn[colour], self.tables.noise_slope[colour]).astype(np.float32)
+        entry = np.sqrt(np.maximum(signal_dn, 0) / np.float32(grid_dn[-1])) * 1023 + 0.5
+        return np.asarray(steps.take(entry.astype(np.int32), mode="clip"))
+
+    def decode(self, code: Array, area: Area) -> Strip:
+        if code.dtype.kind == "f":
+            scaled = np.nan_to_num(code * self.codes_per_float, nan=_FLOAT_TOP_CODE)
+            code = np.rint(np.clip(scaled, 0, _FLOAT_TOP_CODE)).astype(np.uint16)
+        value, trust, step2 = np.empty((3, *code.shape), np.float32)
+        _look_up(code, area.colour, self._table, value, trust, step2)
+        if self.cfa.channels == 3:
+            _trust_whole_pixels(trust.reshape(-1))
+        return Strip(area, code, value, trust, Variance(code=step2))
