@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= build/demo
 BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench papers docs wheel-check clean
+.PHONY: demo test test-long lint bench papers docs wheel-check clean
 .DELETE_ON_ERROR:
 
 # Simulates a bracket and merges it; `make demo FRAMES='shoot/*.NEF'` merges those files instead.
@@ -18,7 +19,11 @@ endif
 	@echo "Open $(OUT)/scene.jpg and $(OUT)/scene.html"
 
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+	$(PYTEST) -m 'not long' $(TESTS)
+
+# Statistical runs, real files and whole processes.
+test-long: $(VENV)/installed-dev
+	$(PYTEST) -m long $(TESTS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .
@@ -33,7 +38,7 @@ bench: $(VENV)/installed-dev
 papers: $(VENV)/installed-dev
 	"$(BIN)/python" -m tests.benchmarks papers
 
-# The reference of the options follows from their declarations.
+# The reference of the options, and the typed keywords, follow from the declarations.
 docs: $(VENV)/installed-dev
 	"$(BIN)/python" -m tests.support.option_reference
 

@@ -88,6 +88,7 @@ def test_the_reference_of_the_options_is_current():
     assert option_reference.KEYWORDS.read_text(encoding="utf-8") == option_reference.keywords(), "run `make docs`"
 
 
+@pytest.mark.long
 def test_the_example_makefile_chains_the_commands_and_every_config_runs(cli):
     def make(*words):
         run = subprocess.run(

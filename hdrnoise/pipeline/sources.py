@@ -1,12 +1,14 @@
 """From what the user named to a list of frames to read, each with the settings given for it."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hdrnoise.formats.frames import read_shot
 from hdrnoise.formats.list_files import read_list
-from hdrnoise.formats.paths import LIST_SUFFIXES, expand
-from hdrnoise.model.errors import UsageError
+from hdrnoise.formats.paths import LIST_SUFFIXES, exists, expand, files_in
+from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.shot import Shot
 from hdrnoise.model.text import flag
 from hdrnoise.pipeline.journal import Journal
@@ -37,24 +39,39 @@ def files_of(sources: list[Source]) -> list[Path]:
     return [path for source in sources for path in (source.item, source.list_path) if isinstance(path, Path)]
 
 
+def _listed(list_path: Path) -> tuple[list[Source], list[str]]:
+    listed, sources = read_list(list_path), []
+    for entry in listed.frames:
+        settings = {name: (value, list_path.name) for name in SETTINGS.values() if (value := getattr(entry, name))}
+        reciprocal = listed.maybe_reciprocal, listed.read_as_reciprocal
+        sources.append(Source(entry.path, str(entry.path), settings, list_path, *reciprocal))
+    return sources, list(listed.notes)
+
+
+def _from_list_beside(folder: Path, paths: list[Path]) -> list[Source] | None:
+    """Frames that state no times take them from a list in their folder that names them all."""
+    for list_path in files_in(folder, LIST_SUFFIXES):
+        with contextlib.suppress(InputError):  # any other text file
+            named = {source.item: source for source in _listed(list_path)[0] if "time_s" in source.settings}
+            if named.keys() == set(paths) and read_shot(paths[0]).time_s is None:
+                return [named[path] for path in paths]
+    return None
+
+
 def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array") -> list[Source]:
     sources: list[Source] = []
     for item in items:
         if not isinstance(item, Path):
             sources.append(Source(item, getattr(item, "name", f"{label} {len(sources) + 1}")))
         elif item.suffix.lower() in LIST_SUFFIXES and not item.is_dir():
-            listed = read_list(item)
-            for note in listed.notes:
+            listed, notes = _listed(item)
+            sources += listed
+            for note in notes:
                 journal.warn(note)
-            for entry in listed.frames:
-                settings = {name: (value, item.name) for name in SETTINGS.values() if (value := getattr(entry, name))}
-                sources.append(
-                    Source(
-                        entry.path, str(entry.path), settings, item, listed.maybe_reciprocal, listed.read_as_reciprocal
-                    )
-                )
         else:
-            sources += [Source(path, str(path)) for path in expand(item)]
+            paths = expand(item)
+            beside = _from_list_beside(item, paths) if exists(item) and item.is_dir() else None
+            sources += beside or [Source(path, str(path)) for path in paths]
     return sources
 
 

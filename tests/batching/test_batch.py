@@ -152,6 +152,7 @@ def test_jobs_side_by_side_give_the_same_images():
     assert statuses(jobs=3, threads=3, force=True) == ["merged"] * 5 and contents("out") == alone
 
 
+@pytest.mark.long
 def test_memory_stays_flat_over_forty_brackets():
     def peak_bytes(folder):
         gc.collect()
@@ -172,6 +173,7 @@ def test_thirty_frames_make_one_bracket(camera):
     assert statuses() == ["merged"]
 
 
+@pytest.mark.long
 def test_after_a_kill_a_second_run_ends_with_the_files_of_an_unbroken_one():
     shoot_card("card", [TIMES_S] * 12)
     statuses()
@@ -182,6 +184,7 @@ def test_after_a_kill_a_second_run_ends_with_the_files_of_an_unbroken_one():
     assert {"merged", "up-to-date"} == set(statuses()) and contents("out") == unbroken
 
 
+@pytest.mark.long
 def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(tmp_path):
     pytest.importorskip("distributed")
     shoot_card("card", [TIMES_S] * 16, shape=(200, 300))

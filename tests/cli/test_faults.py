@@ -74,6 +74,7 @@ def test_a_closed_pipe(bracket, stream, status):
     assert stream == "stderr" or run.stderr.splitlines()[-1].startswith("hdrnoise: error: standard output")
 
 
+@pytest.mark.long
 def test_first_runs_at_once_compile_safely_and_only_once(tmp_path):
     hdrnoise.write("in.exr", np.random.default_rng(0).random((40, 40)))
     options = {"env": environment(NUMBA_CACHE_DIR=str(tmp_path / "cache"))}

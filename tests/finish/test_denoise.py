@@ -36,6 +36,7 @@ def gain_db(before, after, truth):
 @pytest.mark.parametrize(
     ("name", "bm3d_db", "tv_db"), [("Desk", 4.6, 2.2), ("StillLife", 3.2, 2.1), ("MtTamWest", 6.7, 5.5)]
 )
+@pytest.mark.long
 def test_it_gains_what_bm3d_and_the_best_constant_tv_do(tmp_path, name, bm3d_db, tv_db):
     shot = NightShot(tmp_path, photograph(name))
     assert shot.gain_db(hdrnoise.denoise(shot.noisy).value) > bm3d_db

@@ -69,3 +69,14 @@ def test_a_list_reads_the_same_however_it_was_saved(frames, variant):
 def test_a_wrong_row_is_named_by_its_line(row, cause):
     with pytest.raises(hdrnoise.InputError, match=f"a.csv, line 3: .*{cause}"):
         merged_record("a.csv", LISTS["a.csv"].replace("001.png,1/8,100", row).encode())
+
+
+@pytest.mark.parametrize("stated_s", [[None] * 3, (1 / 250, 1 / 60, 1 / 15)])
+def test_a_list_in_the_folder_gives_only_the_times_that_the_frames_lack(camera, scene, stated_s):
+    paths = camera.shoot("b", scene, stated_s=stated_s)
+    Path("b/about.txt").write_text("Shot on a tripod.")
+    Path("b/times.txt").write_text("002.dng 0.0625\n000.dng 0.00390625\n001.dng 0.015625")
+    frames = hdrnoise.merge("b").record["frames"]
+    assert [entry["path"] for entry in frames] == list(map(str, paths))
+    expected = stated_s if stated_s[0] else (1 / 256, 1 / 64, 1 / 16)
+    assert [entry["stated_exposure_s"] for entry in frames] == pytest.approx(expected)

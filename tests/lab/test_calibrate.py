@@ -170,6 +170,7 @@ def test_the_same_frame_twice_is_refused():
             hdrnoise.calibrate(bias=[*paths, twice])
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_number_of_frames():
     camera, peaks = camera_a(), []
     bias, flat = unlit(camera, "bias", 60), flats(camera, "flat", 60)
@@ -195,6 +196,7 @@ def test_a_profile_of_another_camera_iso_or_size_is_never_used_silently():
 
 
 @needs_data
+@pytest.mark.long
 def test_the_real_ccd_gives_its_published_figures():
     (setting,) = hdrnoise.calibrate(emva=emva_descriptor()).settings
     assert setting.gain_dn_per_e[0] == pytest.approx(0.2808, rel=0.01)

@@ -67,6 +67,7 @@ def test_the_exact_plan_never_needs_more_frames_than_granados(target_db):
 @pytest.mark.parametrize(
     "camera", [{"noise": "canon-s5"}, {"noise": "canon-t1i", "isos": "100,1600", "max_time": "1/2"}]
 )
+@pytest.mark.long
 def test_a_plan_that_is_shot_and_merged_gives_the_predicted_snr(tmp_path, camera):
     plan, measured_db, predicted_db = closed_loop(tmp_path, target_snr_db=25, **camera)
     # 16,000 samples measure an SNR to 0.05 dB.

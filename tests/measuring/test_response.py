@@ -39,6 +39,7 @@ def test_the_log_method_recovers_its_own_family():
 
 @needs_data
 @pytest.mark.parametrize(("full_well_e", "limit_stops"), [(20_000, 0.01), (600, 0.04)])
+@pytest.mark.long
 def test_measured_curves_are_recovered(full_well_e, limit_stops):
     scene, errors = picture_scene(), []
     for curve in dorf_curves(5):

@@ -13,6 +13,7 @@ SHAPE = (700, 900)
 
 @pytest.mark.parametrize("kind", BRACKETS)
 @pytest.mark.parametrize("name", ["canon-t1i", "sony-a7r3"])
+@pytest.mark.long
 def test_with_the_true_profile_em_reaches_the_bound(tmp_path, name, kind):
     found = merged_efficiency(tmp_path, PRESET_CAMERAS[name], *BRACKETS[kind], SHAPE, with_profile=True)
     assert found.record["estimator"] == "em"

@@ -23,6 +23,7 @@ HOT_KERNELS = (
 
 
 @pytest.mark.parametrize("kernel", HOT_KERNELS, ids=lambda kernel: kernel.__name__)
+@pytest.mark.long
 def test_a_hot_loop_vectorises_in_single_precision(kernel, bracket):
     hdrnoise.denoise(hdrnoise.merge(bracket, output="a.exr"), method="bilateral")
     row = np.ones(9, np.float32)

@@ -12,7 +12,7 @@ from hdrnoise.numerics.filters import erode
 from tests.support.data import DATA, needs_data, real_bracket
 from tests.support.program import run_program
 
-pytestmark = needs_data
+pytestmark = [needs_data, pytest.mark.long]
 RAW = DATA / "raw"
 
 
