@@ -29,14 +29,18 @@ class Merge(_Shared, total=False):
     black: Values
     white: Values
     exposures: Word
+    ev_step: Number
     align: Switch
+    reference: File | int
+    light: Switch
+    defects: Switch
+    deghost: Switch
     like: File
     estimator: Word
     weighting: Word
     noise: object
     dark: object
     crf: object
-    deghost: Switch
     denoise: Switch
     strength: Number
     scale: object
@@ -91,6 +95,7 @@ class FitCrf(_Shared, total=False):
     black: Values
     white: Values
     exposures: Word
+    ev_step: Number
     align: Switch
     max_read_noise: Number
     min_full_well_e: Number

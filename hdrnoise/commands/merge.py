@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from hdrnoise.commands.options.merging import MEASURING_OPTIONS, MergeOptions
+from hdrnoise.commands.options.merging import MergeOptions
+from hdrnoise.commands.options.registration import MEASURING_OPTIONS
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.pipeline import photometry, saving
 from hdrnoise.pipeline.journal import Journal, Outcome

@@ -37,16 +37,16 @@ class _Declared:
     exif: bytes = b""
 
 
-def _without_alpha(pixels: Array) -> tuple[Array, list[str]]:
+def _without_alpha(pixels: Array) -> tuple[Array, Array | None]:
+    """Also returns where the picture is opaque, if it is not so everywhere. A partly transparent pixel is not data."""
     if pixels.ndim == 2 or pixels.shape[2] == 3:
-        return pixels, []
-    opaque = pixels[..., -1].min() == pixels[..., -1].max()
-    colour = pixels[..., :3] if pixels.shape[2] > 3 else pixels[..., 0]
-    return colour, [] if opaque else ["the alpha channel is ignored, so transparent pixels are merged like the rest"]
+        return pixels, None
+    opaque = pixels[..., -1] >= 0.99 * pixels[..., -1].max()
+    return pixels[..., :3] if pixels.shape[2] > 3 else pixels[..., 0], None if opaque.all() else opaque
 
 
 def _frame(path: Path, pixels: Array, declared: _Declared) -> Capture:
-    pixels, notes = _without_alpha(pixels)
+    (pixels, has_data), notes = _without_alpha(pixels), []
     is_float = pixels.dtype.kind == "f"
     if pixels.dtype not in (np.uint8, np.uint16):
         pixels = pixels.astype(np.float32)
@@ -72,6 +72,7 @@ def _frame(path: Path, pixels: Array, declared: _Declared) -> Capture:
         shot=exif.shot,
         rendering=Rendering(matrix if cfa is RGB else None, (1.0,) * cfa.count, exif.orientation),
         notes=tuple(notes),
+        has_data=has_data,
     )
 
 

@@ -64,6 +64,8 @@ class Capture(BlackAndWhite):
     """What the user should be warned of."""
     is_white_guessed: bool = False
     """From the values of floats. It then sets only the tolerances, and the result keeps their unit."""
+    has_data: Array | None = field(default=None, kw_only=True)
+    """(H, W), false where the file's alpha says that it has no data."""
 
     @property
     def fields(self) -> dict[str, Any]:

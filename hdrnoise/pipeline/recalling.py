@@ -20,7 +20,19 @@ from hdrnoise.pipeline.precedent import Coding, Precedent, RecordedFrame
 from hdrnoise.recipe.recipe import Exposure
 
 # These name one run's files, or describe its frames and not the camera.
-_NOT_INHERITED = ("output", "preview", "report", "corrected_frames", "like", "times", "isos", "f_numbers", "dark")
+_NOT_INHERITED = (
+    "output",
+    "preview",
+    "report",
+    "corrected_frames",
+    "like",
+    "times",
+    "isos",
+    "f_numbers",
+    "dark",
+    "reference",
+    "ev_step",
+)
 _SHOT_KEYS = {"time_s": ("stated_exposure_s", "times"), "iso": ("iso", "isos"), "f_number": ("f_number", "f_numbers")}
 
 

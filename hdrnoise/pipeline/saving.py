@@ -163,9 +163,9 @@ def save(outputs: Outputs, delivery: Delivery, image: Radiance, entries: Documen
         of_file = {} if delivery.suffix == ".exr" else {"image": own_description(image)}
         of_file["output_bytes"] = outputs.size_bytes(delivery.output)
     if delivery.preview is not None:
-        from hdrnoise.formats.picture_out import encode_picture
+        from hdrnoise.pipeline.pictures import write_preview
 
-        outputs.write_bytes(delivery.preview, encode_picture(tone_mapped(image), delivery.preview.suffix))
+        write_preview(outputs, delivery.preview, image)
     record = json_file.plain(entries | image_entries(image) | {"warnings": journal.warnings} | of_file)
     if delivery.record_path is not None:
         outputs.write_bytes(delivery.record_path, json_file.to_text(record).encode())

@@ -28,7 +28,11 @@ class Overrides:
 class Measuring:
     crf: str | Path | ResponseCurve = "auto"
     refines_exposures: bool = True
+    ev_step: float | None = None
     align: str = "auto"
+    reference: int | Path | None = None
+    corrects_light: bool = True
+    repairs_defects: bool = True
     deghosts: bool = True
     curve_fit: tuple[str, Callable[[float | None], "FitSettings"]] | None = None
     """A method whose fit must succeed, and its settings at an ISO. Without it, the curve may fall back to sRGB's."""

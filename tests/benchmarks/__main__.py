@@ -7,10 +7,13 @@ import os
 import platform
 import sys
 import tempfile
+from pathlib import Path
 
 from tests.support.data import ROOT
 
-NAMES = ("speed", "scaling", "noise", "response", "papers", "development", "denoising", "motion", "planning")
+NAMES = sorted(
+    path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if "\ndef main(" in path.read_text("utf-8")
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")

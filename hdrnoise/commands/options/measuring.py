@@ -6,7 +6,8 @@ from typing import Any
 
 from hdrnoise.commands.options import kinds
 from hdrnoise.commands.options.declare import Options, option
-from hdrnoise.commands.options.shared import FRAMES, PROFILE, FrameOptions, NoiseBoundOptions, RegistrationOptions
+from hdrnoise.commands.options.registration import RegistrationOptions
+from hdrnoise.commands.options.shared import FRAMES, PROFILE, FrameOptions, NoiseBoundOptions
 from hdrnoise.measuring.response.methods import CURVE_METHODS
 from hdrnoise.model.errors import UsageError
 from hdrnoise.model.text import flag

@@ -8,13 +8,13 @@ from typing import Any
 from hdrnoise.commands.options import kinds
 from hdrnoise.commands.options.declare import Entry, option
 from hdrnoise.commands.options.kinds import Kind
+from hdrnoise.commands.options.registration import SceneOptions
 from hdrnoise.commands.options.shared import (
     FRAMES,
     IMAGE_SUFFIXES,
     PROFILE_HELP,
     ImageOptions,
     ParameterOptions,
-    RegistrationOptions,
     curve_kind,
 )
 from hdrnoise.finish.denoising.methods import DENOISERS
@@ -28,20 +28,6 @@ from hdrnoise.model.presets import PRESETS
 from hdrnoise.pipeline.settings import Measuring
 
 NAME_FIELDS = ("first", "last", "folder", "index", "date", "time", "camera")
-MEASURING_OPTIONS = {
-    "times",
-    "isos",
-    "f_numbers",
-    "cfa",
-    "black",
-    "white",
-    "exposures",
-    "align",
-    "noise",
-    "dark",
-    "crf",
-}
-"""With another value for any of these, a record's measurements no longer hold for its own frames."""
 STRENGTH = kinds.number(0, 100)
 
 
@@ -68,7 +54,7 @@ def _name_template(value: Any, folder: Path | None) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodOptions(RegistrationOptions):
+class MethodOptions(SceneOptions):
     like: Path | None = option(
         kinds.file_or((), "RECORD.json"),
         "Use an earlier merge's options, levels, response curve, noise model, white balance and scale.",
@@ -91,7 +77,6 @@ class MethodOptions(RegistrationOptions):
         "The response curve: auto, fit, linear, srgb, gamma:2.2, or a .json, .rsp or .m file.",
         "auto",
     )
-    deghost: str = option(kinds.choice("auto", "off"), "Whether to leave a frame out where something moved.", "auto")
     denoise: str = option(kinds.choice("off", *DENOISERS), "A method of `denoise`, applied before demosaicing.", "off")
     strength: float | None = option(STRENGTH, "For --denoise. 1 is tuned to the noise.", implied=1.0)
     scale: str = option(
@@ -134,7 +119,7 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
 
     @property
     def measuring(self) -> Measuring:
-        return replace(super().measuring, crf=self.crf, deghosts=self.deghost == "auto")
+        return replace(super().measuring, crf=self.crf)
 
     def method(self, has_noise: bool = True) -> Method:
         name = self.estimator
@@ -207,6 +192,8 @@ class BatchOptions(MergeOptions):
         super().check()
         if self.scheduler is not None:
             self.refuse(["jobs"], "with --scheduler, whose workers set the number of jobs")
+        if isinstance(self.reference, Path):
+            raise UsageError("--reference names a file, which is in only one bracket. Give its number in the bracket.")
         if self.scale != "reference":
             self.refuse(["common_scale"], f"with --scale {self.scale}")
         if self.output is None and not self.dry_run:

@@ -12,11 +12,10 @@ from hdrnoise.merging.parameters import Parameters
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.colour import SPACES
-from hdrnoise.model.errors import UsageError
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.presets import PRESETS
 from hdrnoise.model.response import ResponseCurve
-from hdrnoise.pipeline.settings import Delivery, Measuring, Overrides
+from hdrnoise.pipeline.settings import Delivery, Overrides
 
 IMAGE_SUFFIXES = (".exr", ".dng", ".tif", ".tiff", ".hdr", ".pfm")
 FRAMES = kinds.sources(Capture)
@@ -65,26 +64,6 @@ class FrameOptions(Options):
     @property
     def overrides(self) -> Overrides:
         return Overrides(self.times, self.isos, self.f_numbers, self.cfa, self.black, self.white)
-
-
-@dataclass(frozen=True, kw_only=True)
-class RegistrationOptions(FrameOptions):
-    inputs: tuple[Any, ...] = option(FRAMES, "Image files in any order, a folder, or a list file.", ())
-    exposures: str = option(
-        kinds.choice("refine", "stated"), "Whether to correct the exposure ratios from the pixels.", "refine"
-    )
-    align: str = option(kinds.choice("auto", "off"), "Whether to undo the camera's movement.", "auto")
-
-    @property
-    def measuring(self) -> Measuring:
-        return Measuring(refines_exposures=self.exposures == "refine", align=self.align)
-
-    def check(self) -> None:
-        super().check()
-        if not self.inputs:
-            raise UsageError(
-                "no input is given. Name the frames, their folder or a list file, or put `inputs:` in a config."
-            )
 
 
 @dataclass(frozen=True, kw_only=True)
