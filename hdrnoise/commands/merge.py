@@ -89,5 +89,5 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
         if options.report is not None:
             from hdrnoise.report.contents import merge_report
 
-            outputs.write_bytes(options.report, merge_report(image, merged.recipe, table))
+            outputs.write_bytes(options.report, merge_report(image, merged.recipe, merged.facts.weight_map, table))
     return Outcome(image, image.record, [table, _summary(image.record, options.output)])

@@ -19,6 +19,9 @@ class Correction(ABC):
     STAGE: ClassVar[int]
     """Corrections apply in this order, which undoes what happened to the light from the sensor back to the scene."""
 
+    FOLLOWS_WARP: ClassVar[bool] = False
+    """Whether it is fixed to the scene as the reference frame saw it, and not to the sensor."""
+
     source: str
     """Where it came from: a file, or the bracket."""
 

@@ -6,15 +6,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hdrnoise.correct.levels import Levels
+from hdrnoise.correct.levels import Levels, trust_whole_pixels
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.response import CodeTables, ResponseCurve
 from hdrnoise.model.strip import Area, Strip, Variance
-from hdrnoise.numerics.float32 import f32
 from hdrnoise.numerics.jit import kernel
 
-# A channel beside a saturated one is used only where no frame has the whole pixel.
-_BESIDE_CLIPPED = f32(1e-4)
 _FLOAT_TOP_CODE = 65535
 
 
@@ -28,17 +25,6 @@ def _look_up(codes: Array, colour: Array, table: Array, value: Array, trust: Arr
                 value_row[at] = table[colour_row[at], code_row[at], 0]
                 trust_row[at] = table[colour_row[at], code_row[at], 1]
                 step_row[at] = table[colour_row[at], code_row[at], 2]
-
-
-@kernel
-def _trust_whole_pixels(trust: Array) -> None:
-    """A camera mixes its channels, so one that saturates spoils the other two."""
-    for pixel in range(trust.size // 3):
-        red, green, blue = trust[3 * pixel], trust[3 * pixel + 1], trust[3 * pixel + 2]
-        least = min(red, min(green, blue))
-        trust[3 * pixel] = max(least, red * _BESIDE_CLIPPED)
-        trust[3 * pixel + 1] = max(least, green * _BESIDE_CLIPPED)
-        trust[3 * pixel + 2] = max(least, blue * _BESIDE_CLIPPED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,5 +76,5 @@ class Curve(Levels):
         value, trust, step2 = np.empty((3, *code.shape), np.float32)
         _look_up(code, area.colour, self._table, value, trust, step2)
         if self.cfa.channels == 3:
-            _trust_whole_pixels(trust.reshape(-1))
+            trust_whole_pixels(trust.reshape(-1))
         return Strip(area, code, value, trust, Variance(code=step2))

@@ -54,6 +54,10 @@ class Defects(Correction):
         )
         return cls(source, positions[mendable], row_length, value_dn, np.where(trust > 0, np.ceil(trust), 0))
 
+    @property
+    def places(self) -> Array:
+        return np.stack(np.divmod(self.positions, self.row_length), axis=1)
+
     def apply(self, strip: Strip) -> Strip:
         area, length = strip.area, strip.area.shape[2]
         starts = (area.rows * self.row_length + area.corners[:, 1:] * area.cfa.channels).ravel()

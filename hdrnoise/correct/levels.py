@@ -16,6 +16,8 @@ from hdrnoise.numerics.jit import kernel
 # A merge fades a frame's weight out over this share of its range, below its saturation level, down to the least.
 HANDOVER_WIDTH = 0.1
 LEAST_HANDOVER = 1e-3
+# A channel beside a saturated one is used only where no frame has the whole pixel.
+_BESIDE_CLIPPED = f32(1e-4)
 _LARGEST = f32(1e15)
 
 
@@ -32,6 +34,17 @@ def _above_black(codes: Array, black: Array, clip: Array, value: Array, trust: A
                 trust_row[at] = ONE if is_number & (code < clip_row[at]) else ZERO
 
 
+@kernel
+def trust_whole_pixels(trust: Array) -> None:
+    """A camera mixes its channels, so one that saturates spoils the other two."""
+    for pixel in range(trust.size // 3):
+        red, green, blue = trust[3 * pixel], trust[3 * pixel + 1], trust[3 * pixel + 2]
+        least = min(red, min(green, blue))
+        trust[3 * pixel] = max(least, red * _BESIDE_CLIPPED)
+        trust[3 * pixel + 1] = max(least, green * _BESIDE_CLIPPED)
+        trust[3 * pixel + 2] = max(least, blue * _BESIDE_CLIPPED)
+
+
 @dataclass(frozen=True, eq=False)
 class Levels(BlackAndWhite):
     IS_LINEAR: ClassVar[bool] = True
@@ -43,16 +56,26 @@ class Levels(BlackAndWhite):
     clip_dn: tuple[float, ...]
     """For each colour, the lowest code that may be saturated."""
     is_integer: bool
+    measured_black_dn: tuple[float, ...] = field(default=(0.0,), kw_only=True)
+    """How much of each colour's black level was added because the frames showed it."""
+    mixes_colours: bool = field(default=False, kw_only=True)
+    """Whether a colour matrix was applied after the sensor saturated, as in every picture that is not RAW."""
     _rows: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def stated_by(cls, capture: Capture) -> Self:
-        return cls(capture.cfa, capture.black_dn, capture.white_dn, capture.clip_dn, capture.pixels.dtype.kind == "u")
+        is_integer, is_mixed = capture.pixels.dtype.kind == "u", capture.cfa.channels == 3 and not capture.is_raw
+        return cls(capture.cfa, capture.black_dn, capture.white_dn, capture.clip_dn, is_integer, mixes_colours=is_mixed)
 
     @functools.cached_property
     def limit_dn(self) -> Array:
         """The linear signal at which each colour saturates."""
         return np.asarray(np.array(self.clip_dn) - self.colour_black_dn)
+
+    @functools.cached_property
+    def span_dn(self) -> float:
+        """From black to saturation, or to white for floats that never saturate."""
+        return float(np.minimum(self.limit_dn, self.range_dn).max())
 
     @property
     def sound_limit_dn(self) -> Array:
@@ -77,4 +100,6 @@ class Levels(BlackAndWhite):
             black = np.ascontiguousarray(area.tiled(self.black_dn), np.float32)
         value, trust = np.empty((2, *code.shape), np.float32)
         _above_black(code, black, clip, value, trust)
+        if self.mixes_colours:
+            trust_whole_pixels(trust.reshape(-1))
         return Strip(area, code, value, trust)

@@ -68,6 +68,18 @@ def _cut(windows: Array, corners: Array, side: int) -> Array:
     return np.asarray(rows[..., :-1] + right * (rows[..., 1:] - rows[..., :-1]))
 
 
+def misfits(first: Array, second: Array, shifts_px: Array, side: int) -> Array:
+    """How unlike two sets of squares are, from 0 to 2, after each is moved by its row of `shifts_px` (2, K, 2).
+
+    The squares come with a margin of one pixel.
+    """
+    one, other = (_centred(_cut(own, 1 + shifts, side)) for own, shifts in zip((first, second), shifts_px, strict=True))
+    energies = [np.square(own).sum(axis=(1, 2), dtype=float) for own in (one, other)]
+    return np.asarray(
+        1 - (one * other).sum(axis=(1, 2), dtype=float) / np.sqrt(np.maximum(energies[0] * energies[1], 1e-60))
+    )
+
+
 def match(templates: Array, windows: Array) -> Matches:
     """The best normalised correlation, then Lucas and Kanade's steps. `windows` are larger than `templates`."""
     count, side = templates.shape[:2]

@@ -5,30 +5,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdrnoise.geometry.resample import CHUNK_PX, REACH_PX, resample
+from hdrnoise.geometry import cubic, same_colour
+from hdrnoise.geometry.cubic import CHUNK_PX, REACH_PX
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import Motion
 from hdrnoise.model.strip import Area, Strip
-from hdrnoise.numerics.float32 import f32
+from hdrnoise.numerics.float32 import ONE, f32
+from hdrnoise.numerics.grids import grid_over
 from hdrnoise.numerics.jit import kernel
+
+# Below this share of the range, noise would make the ratio of two colours wild.
+_KNEE = 2e-3
 
 
 @kernel
 def _locate(matrix: Array, corners: Array, ys: Array, xs: Array) -> None:
+    """`ys` and `xs` come in holding the flow."""
     for patch in range(ys.shape[0]):
         for row in range(ys.shape[1]):
-            y, left, y_row, x_row = corners[patch, 0] + row, corners[patch, 1], ys[patch, row], xs[patch, row]
+            top, left, y_row, x_row = (
+                f32(corners[patch, 0] + row),
+                f32(corners[patch, 1]),
+                ys[patch, row],
+                xs[patch, row],
+            )
             for at in range(y_row.size):
-                x = left + at
-                scale = 1 / (matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2])
-                x_row[at] = f32((matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * scale)
-                y_row[at] = f32((matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * scale)
+                y, x = top + y_row[at], left + f32(at) + x_row[at]
+                scale = ONE / (matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2])
+                x_row[at] = (matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * scale
+                y_row[at] = (matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * scale
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
     motion: Motion
     size: tuple[int, int]
+    flow_px: Array | None = None
+    """(2, rows, columns): grids of how far each place has moved down and across, before `motion` applies."""
 
     def _sources(self, area: Area, places: Array) -> Area:
         """One rectangle of the frame for each chunk of `area`, so that a turned frame is not read many times over."""
@@ -41,11 +54,31 @@ class Warp:
         extent = np.minimum(extent + (size - extent) % period, size)
         return Area(area.cfa, np.minimum(first, size - extent), *extent.tolist())
 
-    def read(self, read_frame: Callable[[Area], Strip], area: Area) -> Strip:
-        places = np.empty((2, len(area.corners), area.height, area.width), np.float32)
-        _locate(np.ascontiguousarray(self.motion.matrix), np.ascontiguousarray(area.corners), *places)
+    def _resampled(self, source: Strip, places: Array, range_dn: float) -> tuple[Array, Array]:
+        cfa, corners = source.area.cfa, np.ascontiguousarray(source.area.corners)
+        shape, last = (*places.shape[1:3], places.shape[3] * cfa.channels), np.array(self.size, np.float32) - 1
+        out, nearest = np.zeros((3, *shape), np.float32), np.zeros(shape, np.intp)
+        out[2] = 1
+        if cfa.is_bayer:
+            green, first_green, knee = np.empty_like(source.value), cfa.pattern[0].index(1), f32(_KNEE * range_dn)
+            cubic.green_plane(source.value, first_green, knee, green)
+            cubic.interpolate_bayer(
+                source.value, green, source.trust, corners, places, last, first_green, knee, out, nearest
+            )
+        elif cfa.is_mosaic:
+            same_colour.interpolate(cfa, source.value, source.trust, corners, places, last, out, nearest)
+        else:
+            cubic.interpolate_channels(source.value, source.trust, corners, places, last, out, nearest)
+        return out, nearest
+
+    def read(self, read_frame: Callable[[Area], Strip], area: Area, range_dn: float) -> Strip:
+        if self.flow_px is None:
+            places = np.zeros((2, len(area.corners), area.height, area.width), np.float32)
+        else:
+            places = np.array([grid_over(grid, area, self.size, 1) for grid in self.flow_px])
+        _locate(np.ascontiguousarray(self.motion.matrix, np.float32), np.ascontiguousarray(area.corners), *places)
         source = read_frame(self._sources(area, places))
-        value, trust, share, nearest = resample(source, places, self.size)
+        (value, trust, share), nearest = self._resampled(source, places, range_dn)
 
         def at_nearest(term: Array) -> Array:
             return np.asarray(np.ascontiguousarray(np.broadcast_to(term, source.value.shape)).take(nearest))

@@ -1,7 +1,8 @@
 """How the camera moved between the frames of a bracket.
 
 Each frame is matched to its neighbour in exposure. Standing still is tried first and wins ties, so a tripod set
-is recognised in one step, and a repeating pattern cannot lead it astray.
+is recognised in one step, and a repeating pattern cannot lead it astray. A motion is followed only if it makes the
+frames agree better, and if no part of the scene agrees better without it.
 """
 
 import functools
@@ -11,18 +12,24 @@ from dataclasses import replace
 import numpy as np
 
 from hdrnoise.geometry.consensus import Consensus, find_consensus
-from hdrnoise.geometry.matching import corner_strength, match, share_a_corner
+from hdrnoise.geometry.matching import corner_strength, match, misfits, share_a_corner
 from hdrnoise.measuring.pyramid import Level, Tones, binned_levels, cell_image, full_size_level
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import Motion, transform_points
 from hdrnoise.model.strip import windows
+from hdrnoise.numerics.evidence import is_established
 from hdrnoise.numerics.filters import block_mean
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.cells import Cells, bracket_cells
 from hdrnoise.recipe.recipe import Recipe
 
-_STILL_PX, _SHAKE_PX = 0.25, 2.0
+_SHAKE_PX = 2.0
+# Aliasing and a change of tones shift a match by about this much.
+_LEAST_ERROR_PX = 0.025
+_CLEARLY_BETTER, _LEAST_MISFIT, _WORST_MISFIT = 1.3, 2e-4, 0.25
+_FEWEST_VOTES, _STILL_SHARE, _MOVED_SHARE = 4, 0.15, 0.25
+_SUBJECT_OVER_SKY = 3
 _SMALLEST_PX = 48
 _KINDS = ("still", "shift", "similarity", "perspective")
 _LARGEST_SHIFT = 0.08
@@ -154,17 +161,83 @@ class _Pair:
                 return False
         return bool(np.corrcoef([block_mean(image, 2).ravel() for image in self._images])[0, 1] < 0.85)
 
-    def solve(self) -> Consensus | None:
-        """None if the frames hold no evidence either way."""
+    def _votes(self, motion: Motion) -> tuple[int, int, int]:
+        """How many squares match clearly better with the motion, how many without it, and how many match at all."""
+        anchor, other = self._full
+        side = int(np.clip(min(anchor.size) // 5, 10, 32))
+        corners = self._corners(anchor, side + 2)
+        points = corners[:, ::-1] + anchor.origin_px + (side + 1) / 2
+        shifts_px = transform_points(motion.matrix, points) - points
+        wanted = corners + np.rint(shifts_px).astype(int)[:, ::-1]
+        inside = np.all((wanted >= 0) & (wanted <= np.array(other.size) - side - 2), axis=1)
+        if not inside.any():
+            return 0, 0, 0
+        corners, half = corners[inside], (shifts_px - np.rint(shifts_px))[inside] / 2
+        own, still, moved = (
+            anchor.cut(corners, side + 2),
+            other.cut(corners, side + 2),
+            other.cut(wanted[inside], side + 2),
+        )
+        # Both squares are interpolated in both trials, so that neither trial gains by smoothing the noise.
+        with_it, without = (
+            misfits(own, moved, np.array([-half, half]), side),
+            misfits(own, still, np.array([-half, -half]), side),
+        )
+        for_motion, for_still = (
+            share_a_corner(own, side_squares)
+            & (better < _WORST_MISFIT)
+            & (_CLEARLY_BETTER * better + _LEAST_MISFIT < worse)
+            for side_squares, better, worse in ((moved, with_it, without), (still, without, with_it))
+        )
+        return int(for_motion.sum()), int(for_still.sum()), int((share_a_corner(own, moved) | for_still).sum())
+
+    def _subject_shift(self) -> Motion | None:
+        """Where one small subject holds most of the light, as the moon does: how far it moved, to the nearest cell."""
+        light = np.maximum(self._tones[0].cells_dn.sum(axis=0), 0)
+        if not np.median(light[::3, ::3]) < light.mean() / _SUBJECT_OVER_SKY:
+            return None
+        first, second = (np.fft.rfft2(image - np.median(image[::3, ::3])) for image in self._images)
+        shape = np.array(self._images[0].shape)
+        peak = np.unravel_index(np.fft.irfft2(second * first.conj(), tuple(shape)).argmax(), tuple(shape))
+        down, across = ((peak + shape // 2) % shape - shape // 2) * self._cells[0].side_px
+        return Motion(np.array([[1.0, 0, across], [0, 1, down], [0, 0, 1]]), "shift")
+
+    def _candidate(self) -> Consensus | None:
         near, tried = self._refine(self._full, Motion(), _REACH_PX)
         if near is not None and near.is_spread and near.inliers >= 0.4 * tried:
             return near
         far, agreeing = self._search(near)
         if near is not None and (far is None or near.is_spread >= far.is_spread) and agreeing <= 1.5 * near.inliers + 2:
-            far = near
-        if (far is None or not far.is_spread) and self._are_unrelated():
-            return Consensus(Motion(kind="failed"), 0, False, 0.0)
+            return near
         return far
+
+    def solve(self) -> Consensus | None:
+        """None if the frames hold no evidence either way."""
+        found, is_believed = self._candidate(), True
+        if found is None or not found.is_spread:
+            if (rough := self._subject_shift()) is not None:
+                fine, _ = self._refine(self._full, rough, _REACH_PX + self._cells[0].side_px)
+                found = (
+                    fine or found or Consensus(rough, 0, False, self._cells[0].side_px / 2, (np.zeros(2), np.ones(2)))
+                )
+            elif self._are_unrelated():
+                return Consensus(Motion(kind="failed"), 0, False, 0.0)
+            else:
+                is_believed = False
+        if found is None:
+            return None
+        still = replace(found, motion=Motion())
+        if not is_established(
+            found.motion.largest_shift_px(*found.area), np.hypot(found.error_px, _LEAST_ERROR_PX), _SHAKE_PX, 0.5
+        ):
+            return still
+        for_motion, for_still, matching = self._votes(found.motion)
+        # Whatever part of the scene says that the camera stood still is right: the rest is what moved.
+        if for_still >= max(_FEWEST_VOTES, _STILL_SHARE * for_motion):
+            return still
+        if for_motion < _MOVED_SHARE * matching and found.motion.largest_shift_px(*found.area) < 2 * _SHAKE_PX:
+            return still if found.is_spread else replace(found, is_spread=False)
+        return replace(found, is_spread=is_believed)
 
 
 def _finer(coarse: Consensus | None, fine: Consensus | None) -> Consensus | None:
@@ -178,10 +251,6 @@ def _apart_px(one: Consensus, other: Consensus) -> float:
     return Motion(np.linalg.solve(one.motion.matrix, other.motion.matrix)).largest_shift_px(*other.area)
 
 
-def _has_moved(found: Consensus, least_px: float = _STILL_PX) -> bool:
-    return found.motion.largest_shift_px(*found.area) > max(least_px, 4 * found.error_px)
-
-
 def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
     """For each frame, its motion from the reference frame."""
     motions = [Motion() for _ in recipe.frames]
@@ -192,9 +261,8 @@ def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
     solved = parallel_map(
         lambda index: _Pair(bracket, recipe, cells, recipe.inner(index), index).solve(), recipe.outward
     )
-    witnesses = [found for found in solved if found is not None and found.is_spread]
     # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
-    has_slipped, is_shaky = (any(map(_has_moved, witnesses)), any(_has_moved(found, _SHAKE_PX) for found in witnesses))
+    is_shaky = any(own.is_spread and own.motion.largest_shift_px(*own.area) > _SHAKE_PX for own in solved if own)
     for index, found in zip(recipe.outward, solved, strict=True):
         anchor = recipe.inner(index)
         if motions[anchor].kind == "failed":
@@ -203,22 +271,12 @@ def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
             found = _Pair(bracket, recipe, cells, anchor, index).solve()
         if (found is None and is_shaky) or (found is not None and found.motion.kind == "failed"):
             motions[index] = Motion(kind="failed")
-        elif (
-            found is not None
-            and (is_shaky or (has_slipped and found.is_spread))
-            and (_has_moved(found) or found.error_px < _STILL_PX / 3)
-        ):
-            motions[index] = Motion(
-                found.motion.matrix @ motions[anchor].matrix,
-                max(found.motion.kind, motions[anchor].kind, key=_KINDS.index),
-            )
+        elif found is not None and found.motion.is_followed and (is_shaky or found.is_spread):
+            kind = max(found.motion.kind, motions[anchor].kind, key=_KINDS.index)
+            motions[index] = Motion(found.motion.matrix @ motions[anchor].matrix, kind)
         else:
             motions[index] = motions[anchor]
-    area = max((found.area for found in witnesses), key=lambda area: np.prod(area[1] - area[0]), default=None)
-    return [
-        Motion() if motion.kind != "failed" and (area is None or motion.largest_shift_px(*area) < _STILL_PX) else motion
-        for motion in motions
-    ]
+    return motions
 
 
 def align(bracket: Bracket, recipe: Recipe) -> Recipe:

@@ -15,7 +15,8 @@ from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.noise import BASE_ISO, ROUNDING_VARIANCE_DN2, NoiseSetting, per_colour
 from hdrnoise.model.strip import Variance
 from hdrnoise.model.transfer import TransferPoints
-from hdrnoise.numerics.fitting import fit_variances, pooled, weighted_median
+from hdrnoise.numerics.evidence import is_established
+from hdrnoise.numerics.fitting import VarianceFit, fit_variances, pooled, weighted_median
 from hdrnoise.numerics.normal import censored_variance_share
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.recipe.bracket import Bracket
@@ -31,6 +32,8 @@ _OUTLIER_Z2 = 30
 _MEAN_ROOT_OF_NORMAL = 0.8222
 _HIGHEST_LEVEL = 0.85
 _USUAL_READ_NOISE_E = 3
+# How far the colours of one sensor differ in gain; and the relative variance by which two frames may disagree.
+_GAIN_SPREAD, _WIDE_MISMATCH = 0.1, 3e-3
 # The variance of a frame is a sum of these terms. The last absorbs whatever grows with the signal squared.
 _GAIN, _AFTER_AMPLIFIER, _BEFORE_AMPLIFIER, _CODE, _MISMATCH = range(5)
 
@@ -96,6 +99,25 @@ def is_cut_at_black(signal_dn: Array) -> bool:
     """Some cameras record nothing below the black level, which hides part of the noise."""
     lowest = signal_dn.min()
     return bool(lowest > -0.75 and np.count_nonzero(signal_dn == lowest) > 0.002 * signal_dn.size)
+
+
+def _with_own_mismatches(
+    fit: VarianceFit, design: Array, pair: Array, variance: Array, count: Array, prior: Array, prior_sigma: Array
+) -> VarianceFit:
+    """Resampling, speckle or changing light add a relative error, of its own size in each pair of frames.
+
+    Where the frames clearly show that, it must not pass for photon noise. The third column of `design` is its term.
+    """
+    columns = design[:, 2, None] * (pair[:, None] == np.unique(pair))
+    others, extra = np.arange(design.shape[1]) != 2, columns.shape[1]
+    prior, prior_sigma = np.pad(prior[others], (0, extra)), np.append(prior_sigma[others], [_WIDE_MISMATCH] * extra)
+    wide = fit_variances(np.hstack([design[:, others], columns]), variance, count - 1, prior, prior_sigma)
+    mismatches = zip(wide.terms[-extra:], wide.standard_errors[-extra:], strict=True)
+    if not any(is_established(term, error, _WIDE_MISMATCH) for term, error in mismatches):
+        return fit
+    return VarianceFit(
+        *(np.insert(own[:-extra], 2, np.median(own[-extra:])) for own in (wide.terms, wide.standard_errors))
+    )
 
 
 class _Fit:
@@ -224,6 +246,7 @@ class _Fit:
         colour, variance, count = (
             np.concatenate([getattr(bins, name) for bins in pairs]) for name in ("colour", "variance_dn2", "count")
         )
+        pair = np.repeat(np.arange(len(pairs)), [len(bins.count) for bins in pairs])
         active = [_GAIN, _AFTER_AMPLIFIER, _MISMATCH]
         active += [_BEFORE_AMPLIFIER] * bool(np.ptp(self.amplification) > 0.01) + [_CODE] * self.is_picture
         colours = np.arange(self.recipe.cfa.count)
@@ -242,11 +265,13 @@ class _Fit:
                 if _BEFORE_AMPLIFIER not in active:
                     prior[_AFTER_AMPLIFIER] = stated.read_variance_dn2[index]
                     prior_sigma[_AFTER_AMPLIFIER] = 0.5 * prior[_AFTER_AMPLIFIER] + self.least_static_dn2
-            model_error = 0.1 if self.is_picture else 0.01
-            fit = fit_variances(
-                design[own][:, active], variance[own], count[own] - 1, prior[active], prior_sigma[active], model_error
-            )
+            columns, model_error = design[own][:, active], 0.1 if self.is_picture else 0.01
+            fit = fit_variances(columns, variance[own], count[own] - 1, prior[active], prior_sigma[active], model_error)
             excess = variance / np.maximum(design[:, active] @ fit.terms, 1e-300)
+            if not self.is_picture:
+                fit = _with_own_mismatches(
+                    fit, columns, pair[own], variance[own], count[own], prior[active], prior_sigma[active]
+                )
             for member in members:
                 mine = own & (colour == member)
                 factor = weighted_median(excess[mine], np.sqrt(count[mine])) if len(members) > 1 and mine.any() else 1
@@ -257,6 +282,7 @@ class _Fit:
             if not self.is_picture and self.terms[index, _GAIN] < 3 * self.errors[index, _GAIN]:
                 self._assume_usual_split(index, design[own], variance[own], count[own])
         if not self.is_picture:
+            self._pool_gain()
             self._pool_read_noise()
         return True
 
@@ -268,6 +294,14 @@ class _Fit:
             self.terms[colour] = 0
             self.terms[colour, [_GAIN, _BEFORE_AMPLIFIER]] = gain, (_USUAL_READ_NOISE_E * gain) ** 2
             self.errors[colour, _GAIN] = max(self.errors[colour, _GAIN], gain)
+
+    def _pool_gain(self) -> None:
+        """A colour that saw little light takes the others' gain, as far as its own is in doubt."""
+        gain, error = self.terms[:, _GAIN], self.errors[:, _GAIN]
+        best = np.argmin(error / np.maximum(gain, 1e-300))
+        if gain[best] > 10 * error[best]:
+            share = error**2 / (error**2 + (_GAIN_SPREAD * gain[best]) ** 2)
+            self.terms[:, _GAIN], self.errors[:, _GAIN] = gain + share * (gain[best] - gain), error * np.sqrt(1 - share)
 
     def _pool_read_noise(self) -> None:
         """All colours share their readout, so in electrons their noise is alike, unless the fits say otherwise."""

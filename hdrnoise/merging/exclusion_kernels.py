@@ -1,100 +1,217 @@
-"""Kernels that lower the weight of samples which disagree with the reference frame.
-
-Arrays are (frames, rows, W·C).
-"""
+"""Kernels that lower the weight of samples which other frames contradict. Arrays are (frames, rows, W·C)."""
 
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32
+from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32, smoothstep
 from hdrnoise.numerics.jit import kernel
 
-_BELOW_BOUND = f32(0.8)
 _CRUSHED_BELOW, _LIFTED_SHARE = f32(0.65), f32(0.8)
 _SIGNIFICANT_SIGMAS = f32(3)
+_NEAR_LIMIT, _CLEARLY_OVER = f32(0.6), f32(1.1)
+_COMPARABLE = f32(1e-3)
+# The relative error of a sample of the reference frame that is nearly saturated, or beside a colour that is.
+_NEAR_SATURATION_ERROR = f32(0.07)
+# Where the reference frame has no data, even a frame in which something moved is better than none.
+_LAST_RESORT = f32(1e-6)
 
 
 @kernel
-def apply_mask(
-    kept: Array,
-    top: int,
-    cell_px: int,
-    channels: int,
-    floor: float,
-    value: Array,
-    trust: Array,
-    frame: int,
-    reference: int,
-) -> None:
-    """Multiply a frame's trust by the grid `kept`, interpolated between the centres of its cells."""
-    down, across = kept.shape
-    width = value.shape[2] // channels
-    for row in range(value.shape[1]):
-        y = min(max((f32(top + row) + HALF) / f32(cell_px) - HALF, ZERO), f32(down - 1))
-        upper, lower = kept[int(y)], kept[min(int(y) + 1, down - 1)]
-        lower_share = y - np.floor(y)
-        for cell in range(-1, across):
-            left, right = max(cell, 0), min(cell + 1, across - 1)
-            at_left = upper[left] + lower_share * (lower[left] - upper[left])
-            at_right = upper[right] + lower_share * (lower[right] - upper[right])
-            if at_left == ONE and at_right == ONE:
-                continue
-            start = cell * cell_px + cell_px // 2
-            for x in range(max(start, 0), width if cell == across - 1 else start + cell_px):
-                share = at_left + (at_right - at_left) * min((f32(x - start) + HALF) / f32(cell_px), ONE)
-                # A frame may outweigh the reference a hundredfold, so the fade has to start low.
-                share *= share * share
-                for at in range(x * channels, (x + 1) * channels):
-                    # Darker than a clipped reference allows: this is the thing that moved.
-                    impossible = (
-                        trust[reference, row, at] == ZERO
-                        and value[frame, row, at] < _BELOW_BOUND * value[reference, row, at]
+def distrust_saturated(value: Array, trust: Array, photon: Array, static: Array, limit: Array) -> None:
+    """Noise and ringing push saturated codes below the top. The next shorter frame shows that they belong there."""
+    for frame in range(1, value.shape[0]):
+        own, shorter, kept, top = value[frame], value[frame - 1], trust[frame], limit[frame]
+        a, b = photon[frame - 1], static[frame - 1]
+        for at in range(own.size):
+            excess = shorter[at] - _CLEARLY_OVER * top[at]
+            is_over = (excess > ZERO) & (excess * excess > f32(4) * (a[at] * top[at] + b[at]))
+            kept[at] = ZERO if is_over & (own[at] > _NEAR_LIMIT * top[at]) else kept[at]
+
+
+@kernel
+def leave_out(kept: Array, lift: Array, reference: int, value: Array, trust: Array, static: Array) -> None:
+    """`kept` falls from 1 to 0 where a frame shows something else than the reference. Arrays are (frames, N).
+
+    Where the reference is saturated and no frame is left, its lower bound stands, times `lift`, and the others
+    fade into that.
+    """
+    frames, count = value.shape
+    support, bound = np.zeros(count, np.float32), np.empty(count, np.float32)
+    own_trust = trust[reference]
+    for at in range(count):
+        bound[at] = value[reference, at] * (lift[at] if own_trust[at] == ZERO else ONE)
+    for frame in range(reference):
+        share, x, p = kept[frame], value[frame], trust[frame]
+        for at in range(count):
+            support[at] = max(support[at], share[at] * smoothstep(TWO * p[at]))
+            bound[at] = max(bound[at], bound[at] + share[at] * (x[at] - bound[at]) if p[at] < HALF else ZERO)
+    for at in range(count):
+        # From here on, how far the frames are drawn to the bound.
+        has_data = (own_trust[at] > ZERO) | (value[reference, at] > ZERO)
+        support[at] = (ONE - support[at]) * (ONE - smoothstep(TWO * own_trust[at])) if has_data else -ONE
+    for frame in range(frames):
+        share, x, p, b = kept[frame], value[frame], trust[frame], static[frame]
+        for at in range(count):
+            change = max(support[at], ZERO) * (bound[at] - x[at])
+            x[at] += change
+            b[at] += change * change
+            # A frame may outweigh the reference a hundredfold, so the fade has to start low.
+            p[at] *= max(share[at] * share[at] * share[at], _LAST_RESORT if support[at] < ZERO else ZERO)
+            p[at] = ZERO if (support[at] > f32(0.8)) & (frame != reference) else p[at]
+
+
+@kernel
+def follow_unsaturated_colours(reference: int, value: Array, trust: Array, photon: Array, static: Array) -> None:
+    """Where one colour of a pixel of the reference is saturated, the others still say how bright the pixel is.
+
+    A shorter frame that clearly differs there gives only its hue, so that no single colour shows what moved.
+    """
+    own, kept = value[reference], trust[reference]
+    for first in range(0, own.size, 3):
+        if (
+            min(kept[first], kept[first + 1], kept[first + 2]) > ZERO
+            or max(kept[first], kept[first + 1], kept[first + 2]) == ZERO
+        ):
+            continue
+        for frame in range(reference):
+            wanted, seen, variance = ZERO, ZERO, ZERO
+            for at in range(first, first + 3):
+                if kept[at] > ZERO and trust[frame, at] > ZERO:
+                    wanted, seen = wanted + own[at], seen + value[frame, at]
+                    variance += photon[frame, at] * own[at] + static[frame, at]
+            if seen > ZERO and wanted > ZERO:
+                misfit = (wanted - seen) * (wanted - seen)
+                share = misfit / (misfit + f32(4) * variance + f32(0.04) * wanted * seen)
+                for at in range(first, first + 3):
+                    value[frame, at] *= ONE + share * (min(max(wanted / seen, f32(0.25)), f32(4)) - ONE) * (
+                        trust[frame, at] > ZERO
                     )
-                    trust[frame, row, at] *= ZERO if impossible else max(share, floor)
+
+
+@kernel
+def hold_to_reference(reference: int, value: Array, trust: Array, photon: Array, static: Array) -> None:
+    """For frames that do not quite agree: what the reference still knows near saturation. Arrays are (frames, N)."""
+    own, kept, a, b = value[reference], trust[reference], photon[reference], static[reference]
+    for frame in range(reference):
+        x = value[frame]
+        for at in range(own.size):
+            x[at] = max(x[at], own[at]) if (kept[at] == ZERO) & (own[at] > ZERO) else x[at]
+    for frame in range(reference + 1, value.shape[0]):
+        p = trust[frame]
+        for at in range(own.size):
+            p[at] = min(p[at], kept[at]) if own[at] > ZERO else p[at]
+    for at in range(own.size):
+        variance, error = a[at] * own[at] + b[at], _NEAR_SATURATION_ERROR * own[at]
+        least = max(variance / (variance + error * error), TWO * _COMPARABLE)
+        kept[at] = max(kept[at], least) if kept[at] > ZERO else ZERO
 
 
 @kernel
 def charge_disagreement(
-    value: Array, trust: Array, photon: Array, static: Array, frame: int, reference: int, cell_px: int, channels: int
+    value: Array,
+    trust: Array,
+    photon: Array,
+    static: Array,
+    order: Array,
+    detail_shares: Array,
+    period: int,
+    side: int,
+    channels: int,
+    found: Array,
 ) -> None:
-    """Add to a resampled frame's variance whatever difference from the reference noise does not explain.
+    """Adds to each frame's variance what noise does not explain, in windows of `side` pixels and all their colours.
 
-    Interpolation cannot recover detail between the samples of a mosaic. Without this, a long frame's
-    errors on fine texture would outweigh a reference that has none.
+    The frames come in `order`, from the reference outward, and each is compared with the mean of those before it.
+    What is expected is its share of the local detail; what is seen counts where it is clearly more.
+    `found` gets each window's means: squared difference, its noise, the detail, the squared level, the frame's own
+    detail, and the number of samples compared.
     """
     rows, width = value.shape[1:]
-    span = cell_px * channels
-    misfit, count, excess = (np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32))
-    expected = np.empty((cell_px, width), np.float32)
-    for top in range(0, rows, cell_px):
-        for at in range(width):
-            misfit[at], count[at] = ZERO, ZERO
-        for row in range(top, min(top + cell_px, rows)):
-            own, other, variance = value[frame, row], value[reference, row], expected[row - top]
-            own_photon, other_photon = photon[frame, row], photon[reference, row]
-            own_static, other_static = static[frame, row], static[reference, row]
-            own_trust, other_trust = trust[frame, row], trust[reference, row]
-            for at in range(width):
-                level = max(HALF * (own[at] + other[at]), ZERO)
-                variance[at] = (own_photon[at] + other_photon[at]) * level + own_static[at] + other_static[at]
-            for at in range(width):
-                both = ONE if (own_trust[at] > ZERO) & (other_trust[at] > HALF) else ZERO
-                misfit[at] += both * (own[at] - other[at]) * (own[at] - other[at]) / (variance[at] + TINY)
-                count[at] += both
-        for start in range(0, width, span):
-            total, used = ZERO, ZERO
-            for at in range(start, min(start + span, width)):
-                total += misfit[at]
-                used += count[at]
-            used = max(used, ONE)
-            beyond_noise = total / used - ONE
-            significant = beyond_noise > _SIGNIFICANT_SIGMAS * np.sqrt(TWO / used)
-            for at in range(start, min(start + span, width)):
-                excess[at] = beyond_noise if significant else ZERO
-        for row in range(top, min(top + cell_px, rows)):
-            own_static, variance = static[frame, row], expected[row - top]
-            for at in range(width):
-                own_static[at] += excess[at] * variance[at]
+    span, step = side * channels, period * channels
+    mean, precision = np.empty((side, width), np.float32), np.empty((side, width), np.float32)
+    sums, extra = np.empty((7, width), np.float32), np.empty(width, np.float32)
+    misfit, noise, squares, count, rough, own_noise, seen = (
+        sums[0],
+        sums[1],
+        sums[2],
+        sums[3],
+        sums[4],
+        sums[5],
+        sums[6],
+    )
+    detail = np.empty(found.shape[3], np.float32)
+    for top in range(0, rows, side):
+        bottom = min(top + side, rows)
+        mean[:], precision[:], detail[:] = ZERO, ZERO, ZERO
+        for frame in order:
+            sums[:] = ZERO
+            for row in range(top, bottom):
+                x, p, a, b = value[frame, row], trust[frame, row], photon[frame, row], static[frame, row]
+                anchor, known = mean[row - top], precision[row - top]
+                partner = (
+                    row - period if row - period >= top else min(row + period, bottom - 1 - (bottom - 1 - row) % period)
+                )
+                beside, beside_trust, following = value[frame, partner], trust[frame, partner], x[step:]
+                for at in range(width):
+                    both = ONE if (p[at] > _COMPARABLE) & (known[at] > ZERO) else ZERO
+                    level = max(HALF * (x[at] + anchor[at]), ZERO)
+                    misfit[at] += both * (x[at] - anchor[at]) * (x[at] - anchor[at])
+                    noise[at] += both * (a[at] * level + b[at] + ONE / (known[at] + TINY))
+                    squares[at] += both * level * level
+                    count[at] += both
+                for at in range(width - step):
+                    sound = ONE if (p[at] > _COMPARABLE) & (beside_trust[at] > _COMPARABLE) else ZERO
+                    down, across = x[at] - beside[at], x[at] - following[at]
+                    rough[at] += (
+                        sound
+                        * f32(0.25)
+                        * (down * down + min(across * across, f32(4) * x[at] * x[at] + b[at] * f32(20)))
+                    )
+                    own_noise[at] += sound * (a[at] * max(x[at], ZERO) + b[at])
+                    seen[at] += sound
+            for window in range(found.shape[3]):
+                start, stop = np.uint64(window * span), np.uint64(min((window + 1) * span, width))
+                of_misfit, of_noise, of_squares, used, of_rough, of_own, lit = ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, TINY
+                for at in range(start, stop):
+                    of_misfit, of_noise, of_squares = (
+                        of_misfit + misfit[at],
+                        of_noise + noise[at],
+                        of_squares + squares[at],
+                    )
+                    used, of_rough, of_own, lit = (
+                        used + count[at],
+                        of_rough + rough[at],
+                        of_own + own_noise[at],
+                        lit + seen[at],
+                    )
+                per_sample = ONE / max(used, ONE)
+                detail[window] = max(detail[window], (of_rough - TWO * of_own) / lit)
+                expected, seen_excess = detail_shares[frame] * detail[window], (of_misfit - of_noise) * per_sample
+                is_more = (
+                    seen_excess - expected > _SIGNIFICANT_SIGMAS * np.sqrt(TWO * per_sample) * of_noise * per_sample
+                )
+                for at in range(start, stop):
+                    extra[at] = seen_excess if is_more else expected
+                out = found[frame, :, top // side]
+                out[0, window], out[1, window], out[2, window] = (
+                    of_misfit * per_sample,
+                    of_noise * per_sample,
+                    detail[window],
+                )
+                out[3, window], out[4, window], out[5, window] = (
+                    of_squares * per_sample,
+                    (of_rough - of_own) / lit,
+                    used,
+                )
+            for row in range(top, bottom):
+                x, p, a, b = value[frame, row], trust[frame, row], photon[frame, row], static[frame, row]
+                anchor, known = mean[row - top], precision[row - top]
+                for at in range(width):
+                    b[at] += extra[at]
+                for at in range(width):
+                    weight = p[at] / (a[at] * max(x[at], ZERO) + b[at]) if p[at] > _COMPARABLE else ZERO
+                    known[at] += weight
+                    anchor[at] += weight * (x[at] - anchor[at]) / (known[at] + TINY)
 
 
 @kernel

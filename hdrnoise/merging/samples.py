@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdrnoise.correct.curve import Curve
+from hdrnoise.correct.linearity import Linearity
 from hdrnoise.merging import exclusion_kernels
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
 from hdrnoise.model.strip import PLAIN_VARIANCE, Strip, is_constant
 from hdrnoise.numerics.float32 import f32
+from hdrnoise.numerics.grids import grid_over
 from hdrnoise.numerics.parallel import parallel_map, spans
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import FrameRecipe, Recipe
@@ -22,9 +24,6 @@ _SAMPLES_IN_BLOCK = 24_000
 _ROWS_A_TASK, _MOST_WARPED_SAMPLES = 96, 4_000_000
 _TOE_SHARE, _WIDE_STEP = 0.1, 10
 _NOMINAL_FULL_WELL_E = 16_000
-# A shorter frame that disagrees is still the best there is where the reference is clipped.
-_LAST_RESORT_TRUST = 1e-6
-_NEXT_RESORT_FACTOR = 1e-2
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,8 @@ class Samples:
     """(frames,), proportional to the electrons collected."""
     weight: Array
     """Room for the estimator's weights."""
+    disagreement: Array | None
+    """What `charge_disagreement` found, if the frames have a leftover."""
 
 
 def _nominal_noise(frame: FrameRecipe, reference: FrameRecipe) -> NoiseSetting:
@@ -61,7 +62,7 @@ class Sampler:
         frames, reference, cfa = recipe.frames, recipe.reference, recipe.cfa
         self.noise = [frame.noise or _nominal_noise(frame, reference) for frame in frames]
         self.width = recipe.size[1] * cfa.channels
-        self.cell_px = math.lcm(cfa.period_px, 2) * (2 if cfa.period_px < 3 else 1)
+        self.cell_px = max(2 * cfa.period_px, 4)
         self.block_rows = self.cell_px * max(1, round(_SAMPLES_IN_BLOCK / (self.width * self.cell_px)))
         self.block_rows = min(self.block_rows, -(-recipe.size[0] // self.cell_px) * self.cell_px)
         self.scale = 1 / (recipe.relative_exposures[:, None] * reference.levels.range_dn)
@@ -77,6 +78,14 @@ class Sampler:
         self._scale, self._photon = self.spread(self.scale), self.spread(gain * self.scale)
         self._read, self._code = (self.spread(term * self.scale**2) for term in (static_dn2, code_dn2))
         self._limit = self.spread(np.array([frame.levels.limit_dn for frame in frames]) * self.scale)
+        linearity = reference.correction(Linearity)
+        self._headroom = 1 + sum(linearity.coefficients) if linearity else 1.0
+        self._plain_limit, self._order = (
+            self._limit * self._headroom,
+            np.array([recipe.reference_index, *recipe.outward]),
+        )
+        shares = [frame.leftover.detail_share if frame.leftover else 0 for frame in frames]
+        self._detail_shares = np.array(shares, np.float32) if any(frame.leftover for frame in frames) else None
         # Frames close together overlap far above the toe, and there a dark sample means that something moved.
         self._toes = {
             index: f32((levels.tables.linear_dn[:, round(_TOE_SHARE * levels.white_dn)] * self.scale[index]).min())
@@ -116,19 +125,37 @@ class Sampler:
         for index, strip in enumerate(strips):
             np.multiply(strip.value[0], self._scale[index, : shape[1]], out=value[index])
             trust[index] = strip.trust[0]
-        if shape[1] == self.block_rows and all(strip.variance is PLAIN_VARIANCE for strip in strips):
-            photon, static, limit = self._photon, self._read, self._limit
+        ghosts, found = self.recipe.ghosts, None
+        has_ghosts = ghosts is not None and any(ghosts.touches(index, rows) for index in range(shape[0]))
+        is_plain = shape[1] == self.block_rows and not has_ghosts and self._detail_shares is None
+        if is_plain and all(own.variance is PLAIN_VARIANCE and own.headroom == self._headroom for own in strips):
+            photon, static, limit = self._photon, self._read, self._plain_limit
         else:
             for index, strip in enumerate(strips):
                 self._apply_noise(np.s_[index : index + 1, : shape[1]], strip, photon, static, limit)
-        if self.recipe.ghosts is not None:
-            self._leave_out_ghosts(self.recipe.ghosts, rows, value, trust, photon, static)
+        blocks = value, trust, photon, static
         value, trust, weight, photon, static, limit = (
             plane.reshape(len(strips), -1) for plane in (value, trust, weight, photon, static, limit)
         )
+        if not self.recipe.is_linear:
+            exclusion_kernels.distrust_saturated(value, trust, photon, static, limit)
+        if ghosts is not None and has_ghosts:
+            kept = self._kept(ghosts, rows, weight.reshape(shape)).reshape(weight.shape)
+            exclusion_kernels.leave_out(
+                kept, self._lift(ghosts, rows), self.recipe.reference_index, value, trust, static
+            )
+        if self._detail_shares is not None:
+            cfa, side = self.recipe.cfa, self.cell_px
+            if cfa.channels == 3:
+                exclusion_kernels.follow_unsaturated_colours(self.recipe.reference_index, value, trust, photon, static)
+            exclusion_kernels.hold_to_reference(self.recipe.reference_index, value, trust, photon, static)
+            found = np.empty((shape[0], 6, -(-shape[1] // side), -(-self.recipe.size[1] // side)), np.float32)
+            exclusion_kernels.charge_disagreement(
+                *blocks, self._order, self._detail_shares, cfa.period_px, side, cfa.channels, found
+            )
         for index, toe in self._toes.items():
             exclusion_kernels.lift_crushed(value[index], value[index + 1], trust[index + 1], toe)
-        return Samples(rows, strips, value, trust, photon, static, limit, self.light, weight)
+        return Samples(rows, strips, value, trust, photon, static, limit, self.light, weight, found)
 
     def _apply_noise(self, own: tuple[slice, slice], strip: Strip, photon: Array, static: Array, limit: Array) -> None:
         terms = strip.variance
@@ -142,17 +169,16 @@ class Sampler:
         if not is_constant(terms.share, 1):
             static[own] *= terms.share
 
-    def _leave_out_ghosts(
-        self, ghosts: GhostMasks, rows: slice, value: Array, trust: Array, photon: Array, static: Array
-    ) -> None:
-        middle, cfa = self.recipe.reference_index, self.recipe.cfa
-        for index, (frame, kept) in enumerate(zip(self.recipe.frames, ghosts.kept, strict=True)):
-            if kept is not None and ghosts.touches(index, rows):
-                floor = max(_LAST_RESORT_TRUST * _NEXT_RESORT_FACTOR ** (middle - index - 1), 1e-16) * (index < middle)
-                exclusion_kernels.apply_mask(
-                    kept, rows.start, ghosts.cell_px, cfa.channels, f32(floor), value, trust, index, middle
-                )
-            if frame.warp is not None and cfa.is_mosaic:
-                exclusion_kernels.charge_disagreement(
-                    value, trust, photon, static, index, middle, self.cell_px, cfa.channels
-                )
+    def _lift(self, ghosts: GhostMasks, rows: slice) -> Array:
+        area, lifts = self.recipe.rows(rows), ghosts.lifts
+        if lifts is None or not all(ghosts.touches(index, rows) for index in range(self.recipe.reference_index)):
+            return np.ones(math.prod(area.shape), np.float32)
+        return np.ravel(np.choose(area.colour, [grid_over(grid, area, ghosts.span_px)[0] for grid in lifts]))
+
+    def _kept(self, ghosts: GhostMasks, rows: slice, kept: Array) -> Array:
+        area = self.recipe.rows(rows)
+        for index, grid in enumerate(ghosts.kept):
+            kept[index] = (
+                1 if grid is None or not ghosts.touches(index, rows) else grid_over(grid, area, ghosts.span_px)
+            )
+        return kept

@@ -42,24 +42,35 @@ class Motion:
 @dataclass(frozen=True)
 class GhostMasks:
     kept: tuple[Array | None, ...]
-    """For each frame, a grid of cells: 1 where it agrees with the reference, 0 where it is left out."""
+    """For each frame, a grid at the cells' corners: 1 where it agrees with the reference, 0 where it is left out."""
+    moved_cells: Array
+    """True where any frame is left out."""
     cell_px: int
+    lifts: Array | None = None
+    """For each colour, a grid as in `kept`: the factor on the reference's lower bound where no frame is left."""
+
+    @property
+    def span_px(self) -> tuple[int, int]:
+        """What the grids span. They reach one cell beyond the last, to cover the pixels that are left over."""
+        down, across = ((count + 1) * self.cell_px + 1 for count in self.moved_cells.shape)
+        return down, across
+
+    @property
+    def moved_share(self) -> float:
+        return np.count_nonzero(self.moved_cells) / max(self.moved_cells.size, 1)
 
     def touches(self, index: int, rows: slice) -> bool:
         kept = self.kept[index]
-        if kept is None:
-            return False
-        first = min(max(rows.start // self.cell_px - 1, 0), len(kept) - 1)
-        return bool(kept[first : rows.stop // self.cell_px + 2].min() < 1)
+        return kept is not None and bool(
+            kept[rows.start // self.cell_px : (rows.stop - 1) // self.cell_px + 2].min() < 1
+        )
 
     def moved(self, size: tuple[int, int]) -> Array:
-        """(H, W), true where any frame is left out."""
-        masks = [kept < 0.5 for kept in self.kept if kept is not None]
-        if not masks:
+        """(H, W)."""
+        if not self.moved_cells.any():
             return np.zeros(size, bool)
-        cells = np.logical_or.reduce(masks)
         rows, columns = (
             np.minimum(np.arange(side) // self.cell_px, count - 1)
-            for side, count in zip(size, cells.shape, strict=True)
+            for side, count in zip(size, self.moved_cells.shape, strict=True)
         )
-        return np.asarray(cells.take(columns, axis=1).take(rows, axis=0))
+        return np.asarray(self.moved_cells.take(columns, axis=1).take(rows, axis=0))

@@ -31,6 +31,11 @@ def scattered_corners(size: tuple[int, int], side_px: int, count: int) -> Array:
     return np.asarray(np.stack(np.divmod(chosen, max(across, 1)), axis=1) * side_px)
 
 
+@functools.lru_cache(32)
+def _spread(cfa: Cfa, per_colour: tuple[float, ...], height: int, samples_per_row: int) -> Array:
+    return cfa.spread(per_colour, height, samples_per_row)
+
+
 @functools.lru_cache(64)
 def _colour_map(cfa: Cfa, height: int, samples_per_row: int) -> Array:
     return cfa.colour_map(height, samples_per_row)
@@ -81,7 +86,8 @@ class Area:
         return np.asarray(views[self.corners[:, 0], self.corners[:, 1] * channels])
 
     def spread(self, per_colour: Array | tuple[float, ...]) -> Array:
-        return self.cfa.spread(per_colour, *self.shape[1:])
+        """(height, width·C), which must not be changed."""
+        return _spread(self.cfa, tuple(per_colour), *self.shape[1:])
 
     def is_in_step_with(self, tile: Array) -> bool:
         """Whether a tile that repeats over the image looks the same from every corner."""
@@ -107,6 +113,8 @@ class Variance:
     code: Term = 0.0
     share: Term = 1.0
     """What interpolation leaves of it."""
+    systematic: Term = 0.0
+    """Besides: the relative standard error of the corrections, which the frames share, so no weighting reduces it."""
 
     def of_multiple(self, factor: Term) -> Self:
         """The variance of the value times `factor`."""

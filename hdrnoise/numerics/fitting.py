@@ -1,6 +1,5 @@
 """Small fits that run in every merge, where importing scipy.optimize would cost more than the fit."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,19 +28,24 @@ def pooled(values: Array, errors: Array) -> Array:
     return np.asarray(mean + (values - mean) * spread2 / (errors**2 + spread2))
 
 
-def _non_negative_solution(normal: Array, right: Array) -> Array:
-    """With a handful of unknowns, trying every set of non-zero ones is exact and quick."""
-    best: Array = np.zeros(len(right))
-    best_gain = 0.0
-    for chosen in itertools.product((True, False), repeat=len(right)):
-        free = np.array(chosen)
-        trial: Array = np.zeros(len(right))
+def non_negative_solution(normal: Array, right: Array) -> Array:
+    """Least squares from the normal equations, by Lawson and Hanson's active set."""
+    unit = 1 / np.sqrt(np.maximum(np.diag(normal), 1e-300))
+    normal, right = normal * np.outer(unit, unit) + 1e-10 * np.eye(len(unit)), right * unit
+    solution, free = np.zeros(len(right)), np.ones(len(right), bool)
+    for _ in range(4 * len(right) + 4):
+        trial = np.zeros(len(right))
         trial[free] = np.linalg.solve(normal[np.ix_(free, free)], right[free])
-        if np.all(trial >= 0) and trial @ right > best_gain:
-            best, best_gain = trial, float(trial @ right)
-            if free.all():
-                break
-    return best
+        if (is_negative := trial < 0).any():
+            reach = solution[is_negative] / (solution - trial)[is_negative]
+            solution += reach.min() * (trial - solution)
+            free[np.flatnonzero(is_negative)[reach <= reach.min()]] = False
+            continue
+        solution, wish = trial, np.where(free, 0, right - normal @ trial)
+        if wish.max() <= 1e-9 * np.abs(right).max():
+            break
+        free[wish.argmax()] = True
+    return np.asarray(np.maximum(solution, 0) * unit)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def fit_variances(
         normal = design.T @ (design * weights[:, None]) + np.diag(prior_weight)
         unit = 1 / np.sqrt(np.maximum(np.diag(normal), 1e-300))
         normal = normal * np.outer(unit, unit) + 1e-10 * np.eye(count)
-        terms = unit * _non_negative_solution(normal, unit * (design.T @ (weights * measured) + prior_weight * prior))
+        terms = unit * non_negative_solution(normal, unit * (design.T @ (weights * measured) + prior_weight * prior))
         fitted = np.maximum(design @ terms, floor)
         misfit = (measured / fitted - 1) / np.sqrt(relative_variance)
         scale = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(misfit))))

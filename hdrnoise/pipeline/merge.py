@@ -65,7 +65,7 @@ def _measured(bracket: Bracket, request: Request, calibration: Calibration, jour
         *measuring.registration_steps(
             replace(settings, crf=precedent.curve) if has_curve and precedent.curve else settings
         ),
-        *measuring.noise_step(calibration, journal),
+        *measuring.noise_steps(settings, calibration, journal),
     ]
     return measuring.run_steps(bracket, recipe, steps + measuring.scene_steps(settings), journal)
 
@@ -79,8 +79,13 @@ def _recalled(
             "Calibrating",
             partial(apply_calibration, calibration=calibration, overrides=request.overrides, journal=journal),
         ),
-        *(measuring.noise_step(calibration, journal) if calibration.profile else ()),
+        *(
+            measuring.noise_steps(replace(request.measuring, corrects_light=False), calibration, journal)
+            if calibration.profile
+            else ()
+        ),
         ("Calibrating", partial(with_measured_parts, entries=entries, knows_gain=request.precedent.knows_gain)),
+        *measuring.restoring_steps(request.measuring),
     ]
     recipe = restored(bracket, entries, named_curve(request.measuring.crf))
     return measuring.run_steps(bracket, recipe, steps + measuring.scene_steps(request.measuring), journal)

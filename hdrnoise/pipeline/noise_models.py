@@ -6,6 +6,7 @@ import numpy as np
 
 from hdrnoise.correct.dark import Dark
 from hdrnoise.measuring.noise import SAMPLES_IN_A_MERGE, noise_from_bracket, stated_noise
+from hdrnoise.measuring.prnu import measure_prnu
 from hdrnoise.model.noise import NoiseProfile, NoiseSetting, per_colour
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.profiles import frame_settings
@@ -48,6 +49,14 @@ def _with_shared_errors(recipe: Recipe, profile: NoiseProfile | None) -> Recipe:
     return replace(recipe, noise=replace(recipe.noise, shared_relative=relative, shared_absolute=absolute))
 
 
+def _with_own_prnu(bracket: Bracket, recipe: Recipe) -> Recipe:
+    if recipe.noise is None or not recipe.noise.knows_gain or not (prnu := measure_prnu(bracket, recipe)):
+        return recipe
+    profile = recipe.noise.profile
+    profile = replace(profile, settings=tuple(replace(own, prnu=prnu) for own in profile.settings))
+    return replace(recipe, noise=replace(recipe.noise, profile=profile, shared_relative=prnu))
+
+
 def measure_noise(bracket: Bracket, recipe: Recipe, total_samples: int = SAMPLES_IN_A_MERGE) -> Recipe:
     """The recipe is unchanged if the frames have too little in common."""
     if (found := noise_from_bracket(bracket, recipe, total_samples)) is None:
@@ -83,4 +92,4 @@ def choose_noise(bracket: Bracket, recipe: Recipe, profile: NoiseProfile | None,
     stated = [setting for frame in recipe.frames if (setting := stated_noise(bracket[frame])) is not None]
     if len(stated) == len(recipe) and (recipe.noise is None or not recipe.noise.knows_gain):
         recipe = _with_settings(bracket, recipe, stated, "DNG NoiseProfile")
-    return _with_shared_errors(recipe, profile)
+    return _with_shared_errors(recipe, profile) if profile else _with_own_prnu(bracket, recipe)

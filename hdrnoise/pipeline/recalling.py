@@ -1,13 +1,17 @@
 """Reading a merge's record back, for `--like`."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hdrnoise.correct.colour_gain import ColourGain
+from hdrnoise.correct.correction import Correction
+from hdrnoise.correct.gain_field import GainField
+from hdrnoise.correct.linearity import Linearity
 from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats.curve_files import curve_in
 from hdrnoise.formats.json_file import Document, number, numbers, objects, read_document
@@ -33,6 +37,12 @@ _NOT_INHERITED = (
     "reference",
     "ev_step",
 )
+_MEASURED: dict[str, Callable[[Document], Correction]] = {
+    Linearity.KIND: Linearity.from_facts,
+    ColourGain.KIND: ColourGain.from_facts,
+    GainField.KIND: GainField.from_facts,
+}
+"""The corrections that a record holds whole. The others come from their files again, or are found again."""
 _SHOT_KEYS = {"time_s": ("stated_exposure_s", "times"), "iso": ("iso", "isos"), "f_number": ("f_number", "f_numbers")}
 
 
@@ -56,7 +66,9 @@ def _located(name: str, record_path: Path) -> Path:
 
 
 def _uses_maps(record: Document) -> bool:
-    sources = {own["source"] for frame in record["frames"] for own in frame.get("corrections", ())}
+    sources = {
+        own["source"].removesuffix(" and bracket") for frame in record["frames"] for own in frame.get("corrections", ())
+    }
     name = record["options"].get("noise")
     # The first release did not list the corrections.
     return str(name).lower().endswith(".json") and (bool(sources & {name, "calibration"}) or "camera" not in record)
@@ -84,7 +96,9 @@ def inherited_options(path: Path) -> dict[str, Any]:
 
 
 def _exposure(path: Path, entry: Document) -> Exposure:
-    return Exposure(**{name: number(path, name, value, 1e-15) for name, value in entry.items()})
+    return Exposure(
+        **{name: number(path, name, value, 0 if name == "error" else 1e-15) for name, value in entry.items()}
+    )
 
 
 def _frame(path: Path, entry: Document) -> RecordedFrame:
@@ -101,7 +115,7 @@ def _frame(path: Path, entry: Document) -> RecordedFrame:
         motion
         and Motion(np.reshape(numbers(path, "matrix", np.ravel(motion["matrix"]).tolist()), (3, 3)), motion["kind"]),
         setting_in(path, {"read_noise_dn": 0} | entry["noise"]) if entry.get("noise") else None,
-        (),
+        tuple(_MEASURED[own["kind"]](own) for own in entry.get("corrections", ()) if own["kind"] in _MEASURED),
     )
 
 

@@ -56,6 +56,7 @@ def frame_entry(recipe: Recipe, frame: FrameRecipe, weight_shares: Array | None 
         shift_px, rotation_deg = frame.motion.at_centre(recipe.size)
         kind, matrix = frame.motion.kind, frame.motion.matrix
         entry["motion"] = {"kind": kind, "shift_px": shift_px, "rotation_deg": rotation_deg, "matrix": matrix}
+        entry["motion"]["has_flow"] = frame.has_flow
     if position is None:
         return entry
     return entry | {
@@ -67,6 +68,7 @@ def frame_entry(recipe: Recipe, frame: FrameRecipe, weight_shares: Array | None 
         "clip_dn": frame.levels.clip_dn,
         "noise": frame.noise
         and {key: own for key, own in asdict(frame.noise).items() if own and key != "standard_errors"},
+        "leftover": frame.leftover and asdict(frame.leftover),
         "corrections": [{"kind": own.KIND, "source": own.source, **own.facts()} for own in frame.corrections],
     }
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hdrnoise.formats.curve_files import read_curve
-from hdrnoise.measuring.clipping import find_clipping, without_leaks
+from hdrnoise.measuring.clipping import find_clipping, with_clipping, without_leaks
 from hdrnoise.measuring.exposures import looks_encoded, with_curve
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
@@ -14,6 +14,7 @@ from hdrnoise.pipeline.settings import Overrides
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Recipe
 
+_SAME_WHITE = 1e-3
 CurveChoice = str | Path | ResponseCurve
 
 
@@ -34,6 +35,11 @@ def is_taken_as_linear(capture: Capture, choice: CurveChoice, overrides: Overrid
     )
 
 
+def first_curve(capture: Capture, choice: CurveChoice) -> ResponseCurve:
+    """Of pictures: the one to use, or to start from if one is to be fitted."""
+    return named_curve(choice) or ResponseCurve.srgb()
+
+
 def _check_saturation(bracket: Bracket, recipe: Recipe) -> Recipe:
     reference, clip_dn = bracket[recipe.reference], recipe.reference.levels.clip_dn
     planes = reference.cfa.planes(reference.samples)
@@ -50,19 +56,31 @@ def _check_saturation(bracket: Bracket, recipe: Recipe) -> Recipe:
     )
 
 
+def _with_given_white(given: Recipe, found: Recipe) -> Recipe:
+    """It stands, but a sensor that stops just short of it, such as at 4094 of 4095, still counts as saturated."""
+    given_dn, found_dn = (np.array([frame.levels.clip_dn for frame in own.frames]) for own in (given, found))
+    is_near = found_dn > (1 - _SAME_WHITE) * given_dn
+    recipe = with_clipping(given, np.where(is_near, found_dn, given_dn))
+    if is_near.all():
+        return recipe
+    return recipe.noting(
+        f"{given.frames[int(found_dn.min(axis=1).argmin())].name}: the values seem to saturate at {found_dn.min():g}, "
+        f"yet --white {given_dn.max():g} is used as given; if highlights are grey or tinted, leave it out or lower it"
+    )
+
+
 def find_levels(bracket: Bracket, recipe: Recipe, choice: CurveChoice, overrides: Overrides) -> Recipe:
-    """Pictures whose curve has yet to be fitted get that of sRGB to start from."""
     first = bracket.captures[0]
     is_linear = is_taken_as_linear(first, choice, overrides)
     if first.is_raw and not is_linear:
         recipe = recipe.noting(f"{first.name}: a RAW file is linear, yet --crf applies a response curve to it")
-    if first.pixels.dtype != np.uint8 or is_linear:
-        recipe = find_clipping(bracket, recipe)
+    found = find_clipping(bracket, recipe)
+    recipe = found if overrides.white is None else _with_given_white(recipe, found)
     if is_linear and not first.is_linear and choice == "auto" and looks_encoded(bracket, recipe):
         is_linear = False
         recipe = recipe.noting(
             f"{first.name}: the values are not proportional to the exposures, so a response curve is fitted; "
             "--crf linear prevents that"
         )
-    recipe = _check_saturation(bracket, without_leaks(bracket, recipe) if is_linear else recipe)
-    return recipe if is_linear else with_curve(bracket, recipe, named_curve(choice) or ResponseCurve.srgb())
+    recipe = _check_saturation(bracket, without_leaks(bracket, recipe) if is_linear and not overrides.white else recipe)
+    return recipe if is_linear else with_curve(bracket, recipe, first_curve(first, choice))

@@ -1,21 +1,23 @@
 """The first recipe of a bracket: how much light each frame had, by its settings."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hdrnoise.formats.paths import LIST_SUFFIXES, files_in
-from hdrnoise.measuring.ratios import log_brightness_steps
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.limits import MAX_BRACKET_STOPS
 from hdrnoise.model.noise import BASE_ISO, NoiseProfile
+from hdrnoise.model.response import ResponseCurve
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.loading import copies_among
+from hdrnoise.pipeline.settings import Measuring
 from hdrnoise.pipeline.sources import Source
+from hdrnoise.pipeline.untimed import with_missing_times
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Exposure, FrameRecipe, Recipe
 
@@ -49,13 +51,6 @@ def settle_reciprocals(frames: list[Capture], sources: list[Source]) -> tuple[li
     return frames, "1/t" if sources[0].read_as_reciprocal != is_upside_down else "t"
 
 
-def missing_times_error(frame: Capture) -> InputError:
-    folder = Path(frame.name).parent
-    lists = files_in(folder, LIST_SUFFIXES) if Path(frame.name).is_file() else []
-    hint = f", or name a list file such as {lists[0]}" if lists else ", or name a list file"
-    return InputError(f"{frame.name}: the file states no exposure time. Give one a file with --times{hint}.")
-
-
 def _filled(frames: list[Capture], name: str, label: str, default: float, journal: Journal) -> list[float]:
     """A setting that some frame lacks is taken to be the same in all."""
     values = [getattr(frame.shot, name) for frame in frames]
@@ -72,19 +67,6 @@ def _filled(frames: list[Capture], name: str, label: str, default: float, journa
         )
     known = sorted(value for value in values if value is not None)
     return [value or (known[len(known) // 2] if known else default) for value in values]
-
-
-def _with_times_from_pixels(bracket: Bracket, frames: list[FrameRecipe]) -> list[FrameRecipe]:
-    """The reference frame gets 1 s."""
-    order, steps = log_brightness_steps(bracket, Recipe(tuple(frames), 0))
-    if not np.isfinite(steps).all():
-        raise missing_times_error(bracket[frames[0]])
-    log_exposures = np.empty(len(frames))
-    log_exposures[order] = np.cumsum([0, *steps])
-    log_times = log_exposures - np.log([frame.exposure for frame in frames])
-    times_s = np.exp(log_times - log_times[order[len(order) // 2]]).tolist()
-    exposures = (replace(frame.stated, time_s=time_s) for frame, time_s in zip(frames, times_s, strict=True))
-    return [replace(frame, stated=own, used=own) for frame, own in zip(frames, exposures, strict=True)]
 
 
 def _exposures(frames: list[Capture], profile: NoiseProfile | None, journal: Journal) -> list[Exposure]:
@@ -115,7 +97,7 @@ def _check_against_brightness(bracket: Bracket, recipe: Recipe) -> None:
             f"{darkest.name} and {brightest.name} are over {MAX_BRACKET_STOPS} stops apart. "
             "Check their times, or set --times."
         )
-    if _agreement(captures, [frame.exposure for frame in recipe.frames]) < -0.5:
+    if _agreement(captures, [frame.exposure / frame.levels.range_dn.mean() for frame in recipe.frames]) < -0.5:
         raise InputError(
             f"{brightest.name}: by its settings this is the most exposed frame, yet the others are brighter. "
             "Give the times in the order of the files, in seconds and not as 1/t."
@@ -129,22 +111,36 @@ def _check_against_brightness(bracket: Bracket, recipe: Recipe) -> None:
         )
 
 
-def stated_recipe(bracket: Bracket, profile: NoiseProfile | None, may_estimate: bool, journal: Journal) -> Recipe:
-    """`may_estimate` allows times that no file states to come from the pixels."""
+def _with_reference(recipe: Recipe, choice: int | Path | None) -> Recipe:
+    if choice is None:
+        return recipe
+    if isinstance(choice, int):
+        if choice >= len(recipe):
+            raise InputError(
+                f"{recipe.frames[0].name}: this bracket has {len(recipe)} frames, so there is no --reference {choice}. "
+                f"Count from 0 for the least exposed to {len(recipe) - 1}, or name the file."
+            )
+        return replace(recipe, reference_index=choice)
+    paths = [Path(frame.name) for frame in recipe.frames]
+    found = [at for at, path in enumerate(paths) if os.path.realpath(path) == os.path.realpath(choice)]
+    if len(found := found or [at for at, path in enumerate(paths) if path.name == choice.name]) == 1:
+        return replace(recipe, reference_index=found[0])
+    raise InputError(
+        f"{choice}: --reference names a file that is not among the frames. "
+        f"Name one of them, such as {recipe.reference.name}."
+    )
+
+
+def stated_recipe(
+    bracket: Bracket, profile: NoiseProfile | None, settings: Measuring, curve: ResponseCurve | None, journal: Journal
+) -> Recipe:
+    """`curve` is what the frames are taken to have if their times must come from the pixels; None if linear."""
     copies = copies_among(list(bracket.captures), journal)
     captures = {number: capture for number, capture in enumerate(bracket.captures) if number not in copies}
     exposures = _exposures(list(captures.values()), profile, journal)
     frames = [FrameRecipe.stated_by(*pair, own) for pair, own in zip(captures.items(), exposures, strict=True)]
-    lacking = [capture for capture in captures.values() if capture.shot.time_s is None]
-    if lacking and len(frames) > 1:
-        if len(lacking) < len(frames) or not may_estimate:
-            raise missing_times_error(lacking[0])
-        journal.warn(
-            f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels and the scale is "
-            "relative; --times sets them"
-        )
-        frames = _with_times_from_pixels(bracket, frames)
+    frames = with_missing_times(bracket, frames, settings, curve, journal)
     unused = (FrameRecipe.stated_by(number, bracket.captures[number], Exposure()) for number in sorted(copies))
-    recipe = replace(Recipe.of(frames), left_out=tuple(unused))
+    recipe = _with_reference(replace(Recipe.of(frames), left_out=tuple(unused)), settings.reference)
     _check_against_brightness(bracket, recipe)
     return recipe

@@ -61,7 +61,9 @@ class Cells:
     capped_dn: Array
     """The same, with each sample cut off at a given ceiling: what a longer exposure could have seen of it."""
     clipped: Array
-    """(colours, h, w): some sample is saturated, so the mean is a lower bound."""
+    """(colours, h, w): some sample cannot be trusted, because it or another colour of its pixel is near saturation."""
+    saturated: Array
+    """Likewise: some sample is saturated itself, so the mean is only a lower bound."""
     covered: Array
     """(h, w): every sample exists."""
     side_px: int
@@ -87,7 +89,15 @@ class Cells:
         counts = np.bincount(cfa.colour_map(side, side * cfa.channels).ravel(), minlength=cfa.count).astype(np.float32)
         mean_dn, capped_dn = np.divide(totals[:, :2].transpose(1, 2, 0, 3), counts[:, None, None], order="C")
         trust = totals[:, 2].swapaxes(0, 1)
-        return cls(mean_dn, capped_dn, np.less(trust, HALF, order="C"), trust.min(axis=0) >= 0, side, counts)
+        return cls(
+            mean_dn,
+            capped_dn,
+            np.less(trust, HALF, order="C"),
+            np.less_equal(trust, 0, order="C"),
+            trust.min(axis=0) >= 0,
+            side,
+            counts,
+        )
 
 
 def bracket_cells(bracket: Bracket, recipe: Recipe) -> list[Cells]:

@@ -7,6 +7,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from hdrnoise.correct.alpha import Alpha
 from hdrnoise.correct.correction import Correction
 from hdrnoise.correct.levels import Levels
 from hdrnoise.geometry.warp import Warp
@@ -21,6 +22,9 @@ from hdrnoise.model.strip import Area, Strip
 from hdrnoise.model.transfer import TransferPoints
 
 Kind = TypeVar("Kind", bound=Correction)
+_CODE_ERROR = 1.3 / 255
+# With less noise than this, averaging leaves some of the rounding.
+_DITHERING_VARIANCE_DN2, _ROUNDING_ERROR_DN = 0.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Exposure:
     """Light let in each second, relative to the other frames."""
     amplification: float = 1.0
     """DN an electron, relative to the other frames."""
+    error: float = 0.0
+    """The relative standard error of a measured exposure; 0 for one that is taken as stated."""
 
     @property
     def light(self) -> float:
@@ -40,6 +46,18 @@ class Exposure:
     def total(self) -> float:
         """Proportional to the DN recorded."""
         return self.light * self.amplification
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """How a frame differs from the reference after all corrections, beyond its noise."""
+
+    detail_share: float = 0.0
+    """As a share of the variance of the local detail: from resampling, blur and slight movement."""
+    relative: float = 0.0
+    """As a standard deviation over the value."""
+    sharpness: float = 1.0
+    """The contrast of its fine detail over that of the reference frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,32 +75,59 @@ class FrameRecipe:
     """None unless it was looked for."""
     warp: Warp | None = None
     noise: NoiseSetting | None = None
+    leftover: Leftover | None = None
 
     @classmethod
     def stated_by(cls, number: int, capture: Capture, exposure: Exposure) -> Self:
-        return cls(number, capture.name, capture.shot, capture.size, Levels.stated_by(capture), exposure, exposure)
+        frame = cls(number, capture.name, capture.shot, capture.size, Levels.stated_by(capture), exposure, exposure)
+        return frame if capture.has_data is None else frame.corrected_by(Alpha(capture.name, capture.has_data))
 
     @property
     def exposure(self) -> float:
         return self.used.total
 
+    @property
+    def has_flow(self) -> bool:
+        return self.warp is not None and self.warp.flow_px is not None
+
+    def variance_dn2(self, colour: int, signal_dn: Array) -> Array:
+        """Of one sample by the noise model, near enough for judging differences."""
+        assert self.noise is not None
+        noise, step_dn = self.noise, self.levels.code_step_dn(colour, signal_dn)
+        variance = float(noise.gain[colour]) * np.maximum(signal_dn, 0) + float(
+            noise.static_variance_dn2(self.used.time_s)[colour]
+        )
+        return np.asarray(
+            variance if self.levels.IS_LINEAR else variance + float(noise.code_variance_dn2[colour]) * step_dn**2
+        )
+
+    def offset_error_dn(self, colour: int, signal_dn: Array) -> Array | float:
+        """How far the rounding or the curve may be off there. No averaging reduces that."""
+        levels = self.levels
+        if not levels.IS_LINEAR:
+            return levels.code_step_dn(colour, signal_dn) * (_CODE_ERROR * float(levels.range_dn[colour]))
+        is_dithered = self.noise is None or self.noise.read_variance_dn2[colour] >= _DITHERING_VARIANCE_DN2
+        return _ROUNDING_ERROR_DN * (levels.is_integer and not is_dithered)
+
     def strip(self, capture: Capture, area: Area) -> Strip:
         """The one way to read samples. `area` is in the geometry of the reference frame."""
-        return self.warp.read(partial(self._corrected, capture), area) if self.warp else self._corrected(capture, area)
+        read = partial(self._of_sensor, capture)
+        strip = self.warp.read(read, area, self.levels.span_dn) if self.warp else read(area)
+        return self._corrected(strip, follows_warp=True)
 
-    def _corrected(self, capture: Capture, area: Area) -> Strip:
-        strip = self.levels.decode(area.cut(capture.samples), area)
+    def _of_sensor(self, capture: Capture, area: Area) -> Strip:
+        return self._corrected(self.levels.decode(area.cut(capture.samples), area), follows_warp=False)
+
+    def _corrected(self, strip: Strip, follows_warp: bool) -> Strip:
         for correction in self.corrections:
-            strip = correction.apply(strip)
+            strip = correction.apply(strip) if follows_warp == correction.FOLLOWS_WARP else strip
         return strip
 
     def correction(self, kind: type[Kind]) -> Kind | None:
         return next((own for own in self.corrections if isinstance(own, kind)), None)
 
-    def without(self, kind: type[Correction]) -> Self:
-        if self.correction(kind) is None:
-            return self
-        return replace(self, corrections=tuple(own for own in self.corrections if not isinstance(own, kind)))
+    def without(self, kinds: type[Correction] | tuple[type[Correction], ...]) -> Self:
+        return replace(self, corrections=tuple(own for own in self.corrections if not isinstance(own, kinds)))
 
     def corrected_by(self, correction: Correction) -> Self:
         """In place of any other of its kind."""
@@ -97,6 +142,8 @@ class FrameRecipe:
 class Residuals:
     """How far groups of samples depart from the exposure ratio under a fitted curve."""
 
+    pair: Array
+    """(groups, 2): the numbers of the two frames' captures."""
     level: Array
     """In the longer frame, as a share of the range."""
     stops: Array
@@ -178,6 +225,12 @@ class Recipe:
 
     def with_frames(self, frames: Iterable[FrameRecipe]) -> Self:
         return replace(self, frames=tuple(frames))
+
+    def has(self, kind: type[Correction]) -> bool:
+        return any(frame.correction(kind) for frame in self.frames)
+
+    def without(self, *kinds: type[Correction]) -> Self:
+        return self.with_frames(frame.without(kinds) for frame in self.frames)
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)

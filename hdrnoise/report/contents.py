@@ -23,12 +23,18 @@ from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.recipe.recipe import Recipe, Residuals
 from hdrnoise.report import curve_plots, image_plots, noise_plots
 from hdrnoise.report.page import Part, Picture, page
+from hdrnoise.report.recipe_plots import recipe_plots
 
 _OVERVIEW_PX = 1100
 _CROP_PX = 240
 
 
-def merge_report(image: Radiance, recipe: Recipe, table: Table) -> bytes:
+def _curve_plots(curve: ResponseCurve, residuals: tuple[Residuals, ...], colours: str) -> list[Part]:
+    lines = [(part.level, part.stops) for part in residuals]
+    return [curve_plots.response(curve, colours), curve_plots.response_residuals(lines, colours)]
+
+
+def merge_report(image: Radiance, recipe: Recipe, weight_map: Array, table: Table) -> bytes:
     record, noise, colours = image.record, recipe.noise, recipe.cfa.colours
     picture = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1, crop=None)), _OVERVIEW_PX)
     facts = (
@@ -43,6 +49,9 @@ def merge_report(image: Radiance, recipe: Recipe, table: Table) -> bytes:
     ]
     if image.sigma is not None:
         parts.append(image_plots.snr_map(image.value, image.sigma))
+    parts += recipe_plots(recipe, weight_map)
+    if recipe.curve is not None and recipe.curve_residuals:
+        parts += _curve_plots(recipe.curve, recipe.curve_residuals, colours)
     if noise is not None:
         parts += [
             noise_plots.photon_transfer(noise.profile, noise.points, colours),
@@ -73,11 +82,7 @@ def response_report(
     summary: list[Table | str],
     warnings: list[str],
 ) -> bytes:
-    plots = [
-        curve_plots.response(curve, colours),
-        curve_plots.response_residuals([(part.level, part.stops) for part in residuals], colours),
-    ]
-    return page("Response curve", [*summary, *plots], warnings)
+    return page("Response curve", [*summary, *_curve_plots(curve, residuals, colours)], warnings)
 
 
 def _crop_corners(noisy: Radiance, side: int) -> list[tuple[int, int]]:

@@ -8,6 +8,7 @@ import numpy as np
 import hdrnoise
 from hdrnoise.measuring.noise import noise_from_bracket
 from hdrnoise.pipeline.journal import Journal
+from hdrnoise.pipeline.settings import Measuring
 from hdrnoise.pipeline.stated import stated_recipe
 from hdrnoise.recipe.bracket import Bracket
 from tests.benchmarks.processes import simulated
@@ -47,7 +48,7 @@ def bound():
 
 def estimation_time():
     bracket, times_s = Bracket(map(hdrnoise.read, simulated())), []
-    recipe = stated_recipe(bracket, None, False, Journal())
+    recipe = stated_recipe(bracket, None, Measuring(), None, Journal())
     for _ in range(5):
         start = time.perf_counter()
         noise_from_bracket(bracket, recipe)

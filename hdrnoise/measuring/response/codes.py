@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdrnoise.correct.alpha import Alpha
+from hdrnoise.correct.colour_gain import ColourGain
 from hdrnoise.correct.curve import Curve
 from hdrnoise.merging.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL_WELL_E
 from hdrnoise.model.arrays import Array
@@ -30,6 +32,7 @@ class FitSettings:
     refine_ratios: bool = True
     max_read_noise: float = DEFAULT_MAX_READ_NOISE
     min_full_well_e: float = DEFAULT_MIN_FULL_WELL_E
+    refine_colour: bool = True
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,11 @@ class Codes:
     @property
     def log_exposures(self) -> Array:
         return np.log(self.recipe.relative_exposures)
+
+    def of_colour(self, colour: int) -> Array:
+        """The log exposures, with each frame's own gain in that colour."""
+        gains = (frame.correction(ColourGain) for frame in self.recipe.frames)
+        return np.asarray(self.log_exposures + np.log([own.gains[colour] if own else 1 for own in gains]))
 
     @classmethod
     def of(cls, bracket: Bracket, recipe: Recipe) -> Codes:
@@ -88,7 +96,8 @@ class Codes:
 def as_codes(frame: FrameRecipe) -> FrameRecipe:
     """Read through this, a frame gives its codes above black, in the geometry of the reference frame."""
     assert isinstance(frame.levels, Curve)
-    return replace(frame, levels=replace(frame.levels, curve=ResponseCurve(np.array([[0.0, 1.0]]), "")), corrections=())
+    straight = replace(frame.levels, curve=ResponseCurve(np.array([[0.0, 1.0]]), ""))
+    return replace(frame, levels=straight, corrections=tuple(filter(None, [frame.correction(Alpha)])))
 
 
 def _frame_arrays(strip: Strip, span_dn: float) -> list[Array]:

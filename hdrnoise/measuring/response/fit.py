@@ -7,7 +7,8 @@ import numpy as np
 from hdrnoise.measuring.response.codes import AXIS, LEVELS, TOP, Codes, FitSettings, distinct_pairs
 from hdrnoise.measuring.response.groups import Groups, group_pair
 from hdrnoise.measuring.response.methods import CURVE_METHODS
-from hdrnoise.measuring.response.neighbourhood import fit_groups
+from hdrnoise.measuring.response.neighbourhood import fit_gains
+from hdrnoise.measuring.unknowns import Likelihood, Unknowns
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.response import ResponseCurve, strictly_increasing
@@ -31,10 +32,12 @@ def _undetermined(recipe: Recipe, cause: str) -> UndeterminedCurveError:
     return UndeterminedCurveError(f"{recipe.reference.name}: no response curve can be determined, because {cause}")
 
 
-def _residuals(groups: Groups, curve: Array, log_exposures: Array) -> Residuals:
+def _residuals(groups: Groups, curve: Array, log_exposures: Array, recipe: Recipe) -> Residuals:
     dark, bright = (np.maximum(side @ curve, 1e-30) for side in (groups.shorter, groups.longer))
     return Residuals(
-        groups.longer @ AXIS, (np.log(bright / dark) - np.diff(log_exposures[groups.pair])[:, 0]) / np.log(2)
+        np.array([frame.number for frame in recipe.frames])[groups.pair],
+        groups.longer @ AXIS,
+        (np.log(bright / dark) - np.diff(log_exposures[groups.pair])[:, 0]) / np.log(2),
     )
 
 
@@ -118,14 +121,16 @@ class CurveFitter:
     def _spans_enough(groups: Groups) -> bool:
         return len(groups) >= _FEWEST_GROUPS and float(np.ptp(groups.longer @ AXIS)) * TOP >= _NARROWEST_SPAN_LEVELS
 
-    def log_ratios(self) -> tuple[Array, Array]:
-        """Between neighbouring frames, fitted together with a curve; and their standard errors."""
-        log_exposures = self._codes.log_exposures
-        fit = fit_groups(self._groups[self._known[len(self._known) // 2]], log_exposures, 1.0, refine_ratios=True)
-        steps = np.diff(np.eye(len(log_exposures)), axis=0)
-        return steps @ (log_exposures + fit.log_exposure_change), np.sqrt(
-            np.abs(np.diag(steps @ fit.covariance @ steps.T))
-        )
+    def likelihood(self) -> Likelihood:
+        """Of departures from the recipe's exposures, each fitted together with the curve."""
+        recipe, unknowns = self._codes.recipe, Unknowns(self._codes.recipe)
+        changes, information = fit_gains([self._groups[colour] for colour in self._known], self._codes.log_exposures)
+        colours = self._known if len(changes) > 1 else [unknowns.green]
+        rows = np.array([unknowns.of_row(index)[colours] for index in range(len(recipe))]).swapaxes(0, 1)
+        # A power on the curve scales the ratios as fitted, so the fit has no say on it: the stated ones have.
+        rows[..., unknowns.power] = self._codes.log_exposures + changes
+        rows = rows.reshape(-1, unknowns.count)
+        return Likelihood(unknowns, rows.T @ information @ rows, rows.T @ information @ changes.ravel())
 
     def fit(self, recipe: Recipe, method: str, settings: FitSettings) -> tuple[ResponseCurve, list[Residuals]]:
         """`recipe` is the one sampled, perhaps with refined times."""
@@ -146,7 +151,8 @@ class CurveFitter:
             )
         )
         residuals = [
-            _residuals(groups, curve, codes.log_exposures) for groups, curve in zip(self._groups, curves, strict=True)
+            _residuals(self._groups[colour], curve, codes.of_colour(colour), recipe)
+            for colour, curve in enumerate(curves)
         ]
         mid_tones = [
             part.stops[(groups.shorter @ AXIS) > 0.06] for part, groups in zip(residuals, self._groups, strict=True)

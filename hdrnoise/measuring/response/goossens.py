@@ -37,7 +37,7 @@ def _all_levels(frame: FrameRecipe, codes: Codes, colour: int) -> Array:
 
 def fit_channel(codes: Codes, colour: int, settings: FitSettings) -> Array:
     levels = parallel_map(lambda frame: _all_levels(frame, codes, colour), codes.recipe.frames)
-    log_times = codes.log_exposures
+    log_times = codes.of_colour(colour)
     pairs = [
         pair
         for pair in itertools.combinations(range(len(levels)), 2)

@@ -6,7 +6,7 @@ linear values in the two frames must stand in the ratio of the exposures.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _FEWEST_IN_GROUP = 12
 _MOST_CLIPPED = 0.01
 _MOST_AT_BLACK = 0.15
 _SMOOTH_SHARE = 0.6
+_RANK_LEVELS, _RANK_SPREADS = 3, 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Groups:
     @classmethod
     def joined(cls, parts: list[Groups]) -> Groups:
         return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @classmethod
+    def of_all_colours(cls, parts: list[Groups], frames: int) -> Groups:
+        """Each colour of a frame counts as a frame of its own, colour after colour."""
+        return cls.joined([replace(part, pair=part.pair + number * frames) for number, part in enumerate(parts)])
 
     def __len__(self) -> int:
         return len(self.variance)
@@ -58,9 +64,24 @@ def _histograms(group: Array, level: Array) -> Array:
     return counts.reshape(_GROUPS, LEVELS)
 
 
+def _unmoved(channel: Channel, pair: tuple[int, int]) -> Array:
+    """Where a sample has about the same rank in both frames. Movement hardly changes the histograms that tell."""
+    exists = channel.exists[pair[0]] & channel.exists[pair[1]]
+    dark, bright = (channel.neighbours[index] for index in pair)
+    if not exists.any():
+        return np.asarray(exists)
+    # Along the curve of equal ranks, the sum of the two levels rises steadily, and their difference follows from it.
+    ranked = [np.sort(side[exists][::5]) for side in (dark, bright)]
+    expected = np.interp(np.arange(2 * LEVELS), ranked[0] + ranked[1], ranked[1] - ranked[0]).astype(np.float32)
+    off = np.abs(bright - dark - expected.take((dark + bright + 0.5).astype(np.intp)))
+    if not (sound := exists & channel.is_sound[pair[1]] & (dark > 0)).any():
+        return np.asarray(exists)
+    return np.asarray(off <= _RANK_LEVELS + _RANK_SPREADS * np.quantile(off[sound][::5], 0.4))
+
+
 def group_pair(channel: Channel, pair: tuple[int, int]) -> Groups:
     first, second = pair
-    chosen = np.flatnonzero(channel.is_sound[first] & channel.is_sound[second])
+    chosen = np.flatnonzero(channel.is_sound[first] & channel.is_sound[second] & _unmoved(channel, pair))
     dark, bright = (channel.neighbours[index].take(chosen) for index in pair)
     roughness = channel.roughness[first].take(chosen) + channel.roughness[second].take(chosen)
     group = np.minimum((dark + bright) * np.float32(_GROUPS / (2 * TOP)), _GROUPS - 1).astype(np.intp)

@@ -31,7 +31,9 @@ class CurveMethod:
 
 
 def _neighbourhood(codes: Codes, groups: dict[int, Groups], settings: FitSettings) -> list[Array]:
-    return fit_channels(list(groups.values()), codes.log_exposures, settings.smoothness)
+    return fit_channels(
+        list(groups.values()), np.array([codes.of_colour(colour) for colour in groups]), settings.smoothness
+    )
 
 
 CURVE_METHODS = {"auto": CurveMethod(_neighbourhood, ("smoothness",))}
@@ -63,7 +65,7 @@ def _sound_pairs(codes: Codes, colour: int) -> list[tuple[Array, Array, float]]:
             np.maximum(levels[first], levels[second]) < 0.98 * TOP
         )
         if sound.any():
-            ratio = float(np.exp(codes.log_exposures[first] - codes.log_exposures[second]))
+            ratio = float(np.exp(codes.of_colour(colour)[first] - codes.of_colour(colour)[second]))
             pairs.append((levels[first, sound], levels[second, sound], ratio))
     return pairs
 
@@ -85,7 +87,7 @@ def debevec(codes: Codes, colour: int, settings: FitSettings) -> Array:
         joint = np.bincount(
             levels[first] * LEVELS + levels[second], weights[first] * weights[second] / total, LEVELS**2
         )
-        equations.add(joint.reshape(LEVELS, LEVELS), codes.log_exposures[first] - codes.log_exposures[second])
+        equations.add(joint.reshape(LEVELS, LEVELS), codes.of_colour(colour)[first] - codes.of_colour(colour)[second])
     # The paper's λ goes with about a hundred pixels.
     bending = _HAT[1:-1] ** 2 * _DEBEVEC_LAMBDA * settings.smoothness * levels.shape[1] / 100
     return np.exp(equations.solve(bending))
@@ -128,7 +130,7 @@ def mitsunaga_nayar(codes: Codes, colour: int, settings: FitSettings) -> Array:
 @curve_method("robertson")
 def robertson(codes: Codes, colour: int, settings: FitSettings) -> Array:
     """Robertson, Borman and Stevenson 2003: radiances and the curve in turn, each a weighted mean."""
-    levels, times = _sampled_levels(codes, colour), np.exp(codes.log_exposures)[:, None]
+    levels, times = _sampled_levels(codes, colour), np.exp(codes.of_colour(colour))[:, None]
     bell = np.exp(-4 * (2 * AXIS - 1) ** 2)
     weights = (bell - bell[0])[levels] * times
     seen = (weights * times).sum(axis=0) > 0

@@ -19,13 +19,16 @@ _SHOULDER_LEVELS = 60
 _STIFFNESS = 40.0
 # Rounding to whole codes does not average out in a group without noise.
 _LEAST_ERROR_LEVELS = 0.04
-_EXPOSURE_SIGMA = 0.08
+# Loose: it only keeps the search in bounds, and the stated exposures are weighed afterwards.
+_EXPOSURE_SIGMA = 0.5
 _SHARED_ERROR_FACTOR = 60
 _CHANNEL_SIGMA = 0.05
 _CAMERA_ERROR_FACTOR = 4
 _TRUSTED_MISFIT = 0.7
 _STEPS = 40
 _USUAL_GAMMA = 2.2
+# No white balance drifts by more than this share of the exposure; beyond it the channels have curves of their own.
+_LARGEST_DRIFT = 0.12
 
 
 def _basis() -> tuple[Array, Array]:
@@ -48,8 +51,9 @@ class NeighbourhoodFit:
     curve: Array
     """At each level. It may be negative below the black of the picture."""
     log_exposure_change: Array
-    covariance: Array
-    """Of `log_exposure_change`."""
+    information: Array
+    """What the groups alone say of `log_exposure_change`, whatever the curve is."""
+    misfit_levels: float
     unknowns: Array
     systematic_share: float
     """How much of the misfit is the camera's doing and not noise: near 0 in a simulation, near 1 for real JPEGs."""
@@ -72,20 +76,16 @@ class _Problem:
         self._on = [(side[:, :-1] + side[:, 1:]) / 2 for side in (groups.shorter, groups.longer)]
         bending = np.diff(np.eye(_KNOTS, len(self.start)), 2, axis=0) * _STIFFNESS * np.sqrt(smoothness)
         anchors = np.zeros(len(self.start))
-        anchors[_KNOTS // 2], anchors[_KNOTS], anchors[_KNOTS + 1 :] = 10, 1.0, 0 if refine_ratios else 1e7
+        anchors[_KNOTS // 2], anchors[_KNOTS] = 10, 1.0
+        self.curve_penalty = bending.T @ bending + np.diag(anchors**2)
         # Raising the curve and all ratios to one power changes nothing, so the mean step stays as stated.
         trend = np.concatenate([np.zeros(_KNOTS + 1), 1e4 * (log_exposures - log_exposures.mean())])
-        self._fixed_penalty = self.penalty = bending.T @ bending + np.diag(anchors**2) + np.outer(trend, trend)
+        firmness = np.append(np.zeros(_KNOTS + 1), np.full(frames, _EXPOSURE_SIGMA**-2 if refine_ratios else 1e14))
+        self.penalty = self.curve_penalty + np.diag(firmness) + np.outer(trend, trend)
 
     def stay_near(self, unknowns: Array) -> None:
-        self.start = self.first_guess = unknowns
-        self._fixed_penalty = self._fixed_penalty + np.diag((np.arange(len(unknowns)) <= _KNOTS) / _CHANNEL_SIGMA**2)
-
-    def hold_exposures(self, unknowns: Array, systematic_share: float) -> None:
-        """Errors that all groups of a pair share look like a wrong ratio, so the more of them, the firmer the prior."""
-        change = unknowns[_KNOTS + 1 :]
-        firmness = (1 + _SHARED_ERROR_FACTOR * systematic_share**2) / (_EXPOSURE_SIGMA**2 + change**2 / 4)
-        self.penalty = self._fixed_penalty + np.diag(np.append(np.zeros(_KNOTS + 1), firmness))
+        self.start = self.first_guess = np.append(unknowns[: _KNOTS + 1], np.zeros(len(self._log_exposures)))
+        self.penalty = self.penalty + np.diag((np.arange(len(self.start)) <= _KNOTS) / _CHANNEL_SIGMA**2)
 
     def curve(self, unknowns: Array) -> Array:
         return np.asarray(unknowns[_KNOTS] + np.cumsum(np.append(0, np.exp(self.basis @ unknowns[:_KNOTS]))))
@@ -130,7 +130,6 @@ def fit_groups(
         variance = sampling + _CAMERA_ERROR_FACTOR * rarity * max(misfit**2 - float(np.median(sampling)), 0)
         weights = 1 / (variance + residual**2 / 6)
         systematic_share = max(1 - float(np.median(sampling)) / max(misfit**2, 1e-30), 0)
-        problem.hold_exposures(unknowns, systematic_share)
 
         def cost(trial: Array, errors: Array, weights: Array = weights) -> float:
             return float(weights @ errors**2 + (trial - problem.start) @ problem.penalty @ (trial - problem.start))
@@ -148,18 +147,39 @@ def fit_groups(
         unknowns, residual, jacobian = unknowns + step, trial_residual, trial_jacobian
         if step_number > 3 and np.abs(step).max() < 2e-3:
             break
-    covariance = np.linalg.inv(normal)[_KNOTS + 1 :, _KNOTS + 1 :]
-    return NeighbourhoodFit(problem.curve(unknowns), unknowns[_KNOTS + 1 :], covariance, unknowns, systematic_share)
+    # Errors that all groups of a pair share look like a wrong ratio, so the more of them, the less the groups say.
+    of_data, own, rest = normal - problem.penalty + problem.curve_penalty, np.s_[_KNOTS + 1 :], np.s_[: _KNOTS + 1]
+    information = of_data[own, own] - of_data[own, rest] @ np.linalg.solve(of_data[rest, rest], of_data[rest, own])
+    information /= 1 + _SHARED_ERROR_FACTOR * systematic_share**2
+    return NeighbourhoodFit(problem.curve(unknowns), unknowns[own], information, misfit, unknowns, systematic_share)
+
+
+def fit_gains(groups: list[Groups], log_exposures: Array) -> tuple[Array, Array]:
+    """Each colour's changes to the log exposures (colours, frames), and the information on them all.
+
+    A frame's own white balance shows only if the colours share one curve. Where they do not, it gives one row.
+    """
+    alone = fit_groups(groups[len(groups) // 2], log_exposures, 1.0, refine_ratios=True)
+    if len(groups) > 1:
+        joined, every = Groups.of_all_colours(groups, len(log_exposures)), np.tile(log_exposures, len(groups))
+        shared = fit_groups(joined, every, len(groups), refine_ratios=True)
+        changes = shared.log_exposure_change.reshape(len(groups), -1)
+        drift = np.ptp(np.polyfit(log_exposures, changes.T, 1)[0])
+        if drift < 2 * _LARGEST_DRIFT and shared.misfit_levels < 2 * alone.misfit_levels + _LEAST_ERROR_LEVELS:
+            return changes, shared.information
+    return alone.log_exposure_change[None], alone.information
 
 
 def fit_channels(groups: list[Groups], log_exposures: Array, smoothness: float) -> list[Array]:
-    """Each channel gets a curve of its own if such a curve explains the frames.
+    """Each channel gets a curve of its own if such a curve explains the frames. `log_exposures` has a row for each.
 
     Where a camera's processing leaves a misfit, free curves would follow it in different ways and tint the
     result. Cameras use one curve for all channels, so then the channels are held close to a common one.
     """
-    fits = [fit_groups(own, log_exposures, smoothness) for own in groups]
+    channels = list(zip(groups, log_exposures, strict=True))
+    fits = [fit_groups(*own, smoothness) for own in channels]
     if len(groups) > 1 and np.median([fit.systematic_share for fit in fits]) > _TRUSTED_MISFIT:
-        common = fit_groups(Groups.joined(groups), log_exposures, smoothness * len(groups))
-        fits = [fit_groups(own, log_exposures, smoothness, near=common) for own in groups]
+        joined = Groups.of_all_colours(groups, log_exposures.shape[1])
+        common = fit_groups(joined, log_exposures.ravel(), smoothness * len(groups))
+        fits = [fit_groups(*own, smoothness, near=common) for own in channels]
     return [fit.curve for fit in fits]
