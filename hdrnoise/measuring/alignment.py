@@ -50,6 +50,8 @@ class _Pair:
             full_size_level(bracket, recipe.frames[index], tones)
             for index, tones in zip((anchor, other), self._tones, strict=True)
         ]
+        self.landmarks = np.empty((0, 2), int)
+        """The corners of squares that stood still while most of the scene moved."""
 
     @functools.cached_property
     def _anchor_image(self) -> Array:
@@ -161,17 +163,19 @@ class _Pair:
                 return False
         return bool(np.corrcoef([block_mean(image, 2).ravel() for image in self._images])[0, 1] < 0.85)
 
-    def _votes(self, motion: Motion) -> tuple[int, int, int]:
-        """How many squares match clearly better with the motion, how many without it, and how many match at all."""
-        anchor, other = self._full
-        side = int(np.clip(min(anchor.size) // 5, 10, 32))
-        corners = self._corners(anchor, side + 2)
+    @property
+    def _voter_px(self) -> int:
+        return int(np.clip(min(self._full[0].size) // 5, 10, 32))
+
+    def votes(self, motion: Motion, corners: Array) -> tuple[int, Array, int]:
+        """How many squares match clearly better with the motion, which do without it, and how many match at all."""
+        (anchor, other), side = self._full, self._voter_px
         points = corners[:, ::-1] + anchor.origin_px + (side + 1) / 2
         shifts_px = transform_points(motion.matrix, points) - points
         wanted = corners + np.rint(shifts_px).astype(int)[:, ::-1]
         inside = np.all((wanted >= 0) & (wanted <= np.array(other.size) - side - 2), axis=1)
         if not inside.any():
-            return 0, 0, 0
+            return 0, corners[:0], 0
         corners, half = corners[inside], (shifts_px - np.rint(shifts_px))[inside] / 2
         own, still, moved = (
             anchor.cut(corners, side + 2),
@@ -189,16 +193,22 @@ class _Pair:
             & (_CLEARLY_BETTER * better + _LEAST_MISFIT < worse)
             for side_squares, better, worse in ((moved, with_it, without), (still, without, with_it))
         )
-        return int(for_motion.sum()), int(for_still.sum()), int((share_a_corner(own, moved) | for_still).sum())
+        return int(for_motion.sum()), corners[for_still], int((share_a_corner(own, moved) | for_still).sum())
 
     def _subject_shift(self) -> Motion | None:
         """Where one small subject holds most of the light, as the moon does: how far it moved, to the nearest cell."""
         light = np.maximum(self._tones[0].cells_dn.sum(axis=0), 0)
         if not np.median(light[::3, ::3]) < light.mean() / _SUBJECT_OVER_SKY:
             return None
-        first, second = (np.fft.rfft2(image - np.median(image[::3, ::3])) for image in self._images)
-        shape = np.array(self._images[0].shape)
-        peak = np.unravel_index(np.fft.irfft2(second * first.conj(), tuple(shape)).argmax(), tuple(shape))
+        first, second = (image - image.mean() for image in self._images)
+        shape = np.array(first.shape)
+        products = np.fft.irfft2(np.fft.rfft2(second) * np.fft.rfft2(first).conj(), first.shape)
+        unlike = 1 - products / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
+        if unlike.min() > _WORST_MISFIT:
+            return None
+        if unlike[0, 0] < _CLEARLY_BETTER * unlike.min() + _LEAST_MISFIT:
+            return Motion()
+        peak = np.unravel_index(products.argmax(), first.shape)
         down, across = ((peak + shape // 2) % shape - shape // 2) * self._cells[0].side_px
         return Motion(np.array([[1.0, 0, across], [0, 1, down], [0, 0, 1]]), "shift")
 
@@ -231,9 +241,10 @@ class _Pair:
             found.motion.largest_shift_px(*found.area), np.hypot(found.error_px, _LEAST_ERROR_PX), _SHAKE_PX, 0.5
         ):
             return still
-        for_motion, for_still, matching = self._votes(found.motion)
+        for_motion, for_still, matching = self.votes(found.motion, self._corners(self._full[0], self._voter_px + 2))
         # Whatever part of the scene says that the camera stood still is right: the rest is what moved.
-        if for_still >= max(_FEWEST_VOTES, _STILL_SHARE * for_motion):
+        if len(for_still) >= max(_FEWEST_VOTES, _STILL_SHARE * for_motion):
+            self.landmarks = for_still
             return still
         if for_motion < _MOVED_SHARE * matching and found.motion.largest_shift_px(*found.area) < 2 * _SHAKE_PX:
             return still if found.is_spread else replace(found, is_spread=False)
@@ -251,6 +262,23 @@ def _apart_px(one: Consensus, other: Consensus) -> float:
     return Motion(np.linalg.solve(one.motion.matrix, other.motion.matrix)).largest_shift_px(*other.area)
 
 
+def _solve_all(bracket: Bracket, recipe: Recipe, cells: list[Cells]) -> list[Consensus | None]:
+    """A dark pair may show only the clouds. So where one pair has found landmarks, the others must see those move."""
+
+    def solve(index: int) -> tuple[Consensus | None, Array]:
+        pair = _Pair(bracket, recipe, cells, recipe.inner(index), index)
+        return pair.solve(), pair.landmarks
+
+    solved, landmarks = map(list, zip(*parallel_map(solve, recipe.outward), strict=True))
+    if len(corners := np.concatenate(landmarks)):
+        for at, (index, found) in enumerate(zip(recipe.outward, solved, strict=True)):
+            if found is not None and found.motion.is_followed:
+                pair = _Pair(bracket, recipe, cells, recipe.inner(index), index)
+                for_motion, for_still, _ = pair.votes(found.motion, corners)
+                solved[at] = found if for_motion > len(for_still) else replace(found, motion=Motion())
+    return solved
+
+
 def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
     """For each frame, its motion from the reference frame."""
     motions = [Motion() for _ in recipe.frames]
@@ -258,9 +286,7 @@ def _find_motions(bracket: Bracket, recipe: Recipe) -> list[Motion]:
         return motions
 
     cells = bracket_cells(bracket, recipe)
-    solved = parallel_map(
-        lambda index: _Pair(bracket, recipe, cells, recipe.inner(index), index).solve(), recipe.outward
-    )
+    solved = _solve_all(bracket, recipe, cells)
     # Only on a set that clearly shakes is a frame believed to have moved on the evidence of one part of it.
     is_shaky = any(own.is_spread and own.motion.largest_shift_px(*own.area) > _SHAKE_PX for own in solved if own)
     for index, found in zip(recipe.outward, solved, strict=True):

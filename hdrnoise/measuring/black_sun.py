@@ -14,7 +14,7 @@ from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.cells import bracket_cells
 from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 
-_BLACK_SHARE, _SATURATED_SHARE = 0.03, 0.9
+_BLACK_SHARE, _SATURATED_SHARE, _DARKEST_RIM = 0.03, 0.9, 0.005
 # A sensor turns black only at several times its saturation level.
 _LEAST_OVERLOAD = 2
 _MARGIN_CELLS, _MOST_CANDIDATES = 3, 16
@@ -44,13 +44,13 @@ def _hole(bracket: Bracket, recipe: Recipe, index: int, first_px: Array, extent_
     """(K, 2): the rows and columns of its samples, if the rectangle holds a black sun."""
     strips = [
         bracket.read(on_sensor(frame), _area(recipe, frame, first_px, extent_px))
-        for frame in (recipe.frames[0], recipe.frames[index])
+        for frame in (recipe.frames[0], recipe.frames[index], recipe.frames[-1])
     ]
-    (shortest, own), channels, frame = strips, recipe.cfa.channels, recipe.frames[index]
+    (shortest, own, longest), channels, frame = strips, recipe.cfa.channels, recipe.frames[index]
     limit_dn = own.area.spread(frame.levels.sound_limit_dn)
-    level, expected = (
+    level, expected, last_level = (
         (value[0] / limit_dn).reshape(len(limit_dn), -1, channels).min(axis=2)
-        for value in (own.value, shortest.value * (frame.exposure / recipe.frames[0].exposure))
+        for value in (own.value, shortest.value * (frame.exposure / recipe.frames[0].exposure), longest.value)
     )
     is_overloaded, is_low = expected > _LEAST_OVERLOAD, level < _SATURATED_SHARE
     count, labels = opencv().connectedComponents(
@@ -60,10 +60,12 @@ def _hole(bracket: Bracket, recipe: Recipe, index: int, first_px: Array, extent_
     for label in np.argsort(-np.bincount(labels.ravel(), minlength=count)[1:], kind="stable")[:_MOST_CANDIDATES] + 1:
         hole = labels == label
         rim = dilate(hole, 1) & ~hole
-        # Something dark that covers a light darkens the rim too. In front of a bright sky it does not, but the
-        # shortest frame shows no more light there than beside it.
-        is_rim_lit = level[rim].sum() > 0.7 * np.minimum(expected[rim], 1).sum()
-        if is_rim_lit and np.mean(level[hole] < _BLACK_SHARE) > 0.3:
+        # Where a light moved away or was covered, the place is no darker than its rim. Something dark in front of a
+        # bright sky is, but the shortest frame shows no more light there than beside it.
+        is_rim_lit = level[rim].sum() > max(0.7 * np.minimum(expected[rim], 1).sum(), _DARKEST_RIM * rim.sum())
+        # And more exposure only widens a black sun.
+        darkness = max(np.quantile(level[hole], 0.3), np.quantile(last_level[hole], 0.8))
+        if is_rim_lit and darkness < min(_BLACK_SHARE, 0.1 * np.median(level[rim])):
             is_sun |= hole & (expected[hole].mean() > 1.1 * expected[rim].mean())
     return np.asarray(np.argwhere(np.repeat(is_sun, channels, axis=1)) + own.area.corners * (1, channels))
 

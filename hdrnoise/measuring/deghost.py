@@ -16,7 +16,7 @@ from hdrnoise.merging.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
-from hdrnoise.numerics.filters import box_mean, dilate, erode, pad_image, window_sums
+from hdrnoise.numerics.filters import box_mean, dilate, erode, steepness, window_sums
 from hdrnoise.numerics.fitting import MAD_TO_SIGMA
 from hdrnoise.numerics.inpainting import distances_to, filled
 from hdrnoise.numerics.parallel import parallel_map
@@ -115,11 +115,6 @@ def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tol
     return np.asarray((difference - biases.take(entry, mode="clip")) / (sigma * inflations.take(entry, mode="clip")))
 
 
-def _slope(mean: Array) -> Array:
-    padded = pad_image(mean, 1)
-    return np.asarray(np.abs(padded[1:-1, 2:] - padded[1:-1, :-2]) + np.abs(padded[2:, 1:-1] - padded[:-2, 1:-1]))
-
-
 def _regions(scores: list[tuple[Array, Array]], is_blind: Array) -> Array:
     """From each colour's differences in sigmas, of single cells and of three by three, to regions with a margin.
 
@@ -169,7 +164,7 @@ class _Deghoster:
         slip = (_STILL_SLIP_PX if self._recipe.frames[index].warp is None else _RESAMPLED_SLIP_PX) / cells.side_px
         level = np.maximum(np.maximum(own.mean, anchor.mean), np.float32(0))
         unmodelled = np.square(self._tolerance.relative * np.minimum(own.mean, anchor.mean))
-        unmodelled += np.square(slip * np.minimum(_slope(own.mean), _slope(anchor.mean)))
+        unmodelled += np.square(slip * np.minimum(steepness(own.mean), steepness(anchor.mean)))
         unmodelled += crosstalk**2 + own.offset**2 + anchor.offset**2
         noise = own.variance(level) + anchor.variance(level)
         sigma, either = np.sqrt(noise + unmodelled), own.is_bound | anchor.is_bound

@@ -25,6 +25,7 @@ _CLEARLY_BRIGHTER = np.log(1.3)
 def looks_encoded(bracket: Bracket, recipe: Recipe) -> bool:
     """Whether values grow clearly more slowly than the exposure, as behind a gamma."""
     order, steps = log_brightness_steps(bracket, recipe)
+    steps = np.fmax(steps, log_brightness_steps(bracket, recipe, of_contrast=True)[1])
     stated = np.diff(np.log(recipe.relative_exposures[order]))
     powers = steps[known] / stated[known] if (known := np.isfinite(steps) & (stated > 0.2)).any() else np.ones(1)
     return recipe.reference.levels.is_integer and bool(np.median(powers) < _LEAST_LINEAR_POWER)
@@ -62,15 +63,14 @@ def refine_exposures(bracket: Bracket, recipe: Recipe, with_colour: bool) -> Rec
     """For linear frames, the black level and the linearity too."""
     if len(recipe) == 1:
         return recipe
-    likelihood = fit_photometry(bracket, _as_stated(recipe))
-    unknowns, verdict = likelihood.unknowns, likelihood.verdict()
+    unknowns, verdict = fit_photometry(bracket, _as_stated(recipe))
     return with_sensor_response(with_exposures(unknowns, verdict, with_colour), unknowns, verdict)
 
 
 def black_error_dn(bracket: Bracket, recipe: Recipe) -> Array:
     """How far each colour's true black level lies above the recipe's."""
-    likelihood = fit_photometry(bracket, recipe)
-    return np.asarray(likelihood.unknowns.of_row(-1) @ likelihood.verdict().estimate)
+    unknowns, verdict = fit_photometry(bracket, recipe)
+    return np.asarray(unknowns.of_row(-1) @ verdict.estimate)
 
 
 def fit_curve(bracket: Bracket, recipe: Recipe, method: str, settings: FitSettings) -> Recipe:

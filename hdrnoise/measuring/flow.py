@@ -124,7 +124,10 @@ class _Follower:
         is_known *= np.clip(2 - nearby(np.asarray(strain)) / _LARGEST_STRAIN, 0, 1)
         if np.mean(is_better * is_known) < _LEAST_SHARE:
             return None
-        background = self._background(flow * np.minimum(2 * is_better, 1)[..., None], is_known)
+        background = np.zeros_like(flow)
+        # Before a camera that stood still, clouds drift and the sun among them does not.
+        if motion.is_followed:
+            background = self._background(flow * np.minimum(2 * is_better, 1)[..., None], is_known)
         before = nearby(np.square(anchor - self.seen(own, motion, background))) + floor
         is_better = np.clip((before / after - _BETTER_FROM) / (_BETTER_AT - _BETTER_FROM), 0, 1)
         return np.asarray(

@@ -15,7 +15,7 @@ from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Leftover, Recipe
 
 _BLOCKS = 24
-_FEWEST_WINDOWS = 100
+_FEWEST_WINDOWS, _CLEAR_DETAIL = 100, 10
 # A noise model from the bracket itself may be this far off.
 _NOISE_MODEL_ERROR = 0.15
 # A window that differs by more than this many times its expected variance is left to the local comparison.
@@ -36,10 +36,12 @@ def _fit(misfit: Array, noise: Array, detail: Array, squares: Array) -> tuple[fl
     return float(share), float(np.sqrt(relative2))
 
 
-def _sharpness(own: Array, reference: Array, squares: Array) -> float:
-    """Where either frame has most of its detail."""
-    contrasts = np.array([own, reference]) / (squares + 1e-30)
-    own_total, reference_total = np.clip(contrasts[:, squares >= np.median(squares)], 0, 0.25).sum(axis=1)
+def _sharpness(own: Array, reference: Array, noise: Array, squares: Array) -> float:
+    """Where either frame has detail far above the noise."""
+    if np.count_nonzero(is_clear := np.maximum(own, reference) > _CLEAR_DETAIL * noise) < _FEWEST_WINDOWS:
+        return 1.0
+    contrasts = np.array([own, reference])[:, is_clear] / (squares[is_clear] + 1e-30)
+    own_total, reference_total = np.clip(contrasts, 0, 0.25).sum(axis=1)
     return float(np.sqrt((own_total + 1e-9) / (reference_total + 1e-9)))
 
 
@@ -70,7 +72,7 @@ def measure_leftover(bracket: Bracket, recipe: Recipe) -> Recipe:
             # A frame's noise may hide what its neighbour shows.
             leftovers[index] = leftovers[recipe.inner(index)] if recipe.frames[index].warp else None
         else:
-            sharpness = _sharpness(own_detail, found[recipe.reference_index, 4, is_compared], squares)
+            sharpness = _sharpness(own_detail, found[recipe.reference_index, 4, is_compared], noise, squares)
             leftovers[index] = Leftover(*_fit(misfit, noise, detail, squares), sharpness)
     if recipe.ghosts is not None and recipe.ghosts.moved_cells.any():
         # What moved has faint edges, shadows and reflections, which only the local comparison finds.

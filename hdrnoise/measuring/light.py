@@ -10,7 +10,7 @@ import numpy as np
 
 from hdrnoise.correct.gain_field import GainField
 from hdrnoise.model.arrays import Array
-from hdrnoise.numerics.filters import block_mean
+from hdrnoise.numerics.filters import block_mean, steepness
 from hdrnoise.numerics.fitting import MAD_TO_SIGMA
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.numerics.smooth_field import SmoothField, fit_field
@@ -28,6 +28,7 @@ _BUMPS, _ROW_BUMPS = (2, 4, 7, 11, 16, 23, 32), (2, 4, 8, 16, 32, 48, 72, 108, 1
 _PICTURE_BUMPS = _BUMPS[:4]
 # A difference below this is no more than what a sensor's bend or a fitted curve leaves anyway.
 _LINEAR_ERROR, _PICTURE_ERROR = 1e-3, 0.02
+_ALIGNMENT_ERROR_PX = 0.2
 _LEVEL_BINS, _TONE_SIGMAS = 16, 2
 _NODES_A_BUMP, _MOST_ROW_NODES, _ERROR_NODES = 3, 1000, 24
 
@@ -75,6 +76,8 @@ def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _R
     errors = np.minimum(totals[3] / level, 1) + (0 if recipe.is_linear else _PICTURE_ERROR)
     logs = np.where(weights > 0, _without_tones(logs, weights, level, errors), 0)
     errors += _LINEAR_ERROR
+    if any(frame.warp for frame, *_ in sides):
+        errors += np.minimum(steepness(level) / level * (_ALIGNMENT_ERROR_PX / 2 / cells[0].side_px), 1)
     weights /= 1 + weights * errors**2
     return _Ratios(logs, weights, float(np.sum(weights * errors) / (weights.sum() + 1e-30)))
 

@@ -1,7 +1,4 @@
-"""Exposure ratios, colour, black level and linearity, fitted together because each can pass for the others.
-
-This gives only the likelihood. `exposures.py` weighs it against what the files state.
-"""
+"""Exposure ratios, colour, black level and linearity, fitted together because each can pass for the others."""
 
 from dataclasses import dataclass
 
@@ -11,6 +8,7 @@ from hdrnoise.correct.gain_field import GainField
 from hdrnoise.measuring.pair_sums import LEVEL_BINS, TILES_A_SIDE, PairSums
 from hdrnoise.measuring.unknowns import Likelihood, Unknowns
 from hdrnoise.model.arrays import Array
+from hdrnoise.numerics.evidence import Verdict
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import Patches
@@ -81,7 +79,11 @@ class _Pair:
             excess = (errors**2 - 1.5 / tile_information[seen]), 1 / (1 / tile_information[seen] + np.mean(errors**2))
             self.field_variance = max(float(np.average(excess[0], weights=excess[1] ** 2)), 0)
         shrink = self.field_variance / (self.field_variance * tile_information + 1)
-        crossed = np.array([by(sums.tile, tiles, along * row) for row in design])
+
+        def by_tile(rows: Array) -> Array:
+            return np.array([by(sums.tile, tiles, along * row) for row in rows])
+
+        crossed = by_tile(design)
         information = (design * weights) @ design.T - (crossed * shrink) @ crossed.T
         pull = design @ (weights * residual) - crossed @ (shrink * tile_pull)
         # What the model leaves at whole ranges of levels does not average out, so the errors grow by as much.
@@ -92,7 +94,13 @@ class _Pair:
         bent = design[-4] - signal_dn * (crossed[-4] / np.maximum(tile_information, 1e-300))[sums.tile]
         scores = by(sums.tile, tiles, rest * bent) ** 2 / np.maximum(by(sums.tile, tiles, weights * bent**2), 1e-300)
         inflation = max(misfit / max(np.count_nonzero(worth), 1), scores.sum() / max(seen.sum(), 1), 1)
-        information, pull = information / inflation, pull / inflation
+        # The levels are noisy too, and only what both halves of a patch show of them is the scene. On an even wall
+        # that is nothing, and a ratio cannot be told from a black level. (The levels are instrumental variables.)
+        twin = design[:, every ^ 1]
+        shared = (design * weights) @ twin.T - (crossed * shrink) @ by_tile(twin).T
+        scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+        credit = (shared.T / scale) @ np.linalg.pinv(information / np.outer(scale, scale), 1e-10, True) / scale
+        information, pull = credit @ shared / inflation, credit @ pull / inflation
         # The last unknown is the pair's own offset, which is of no further interest.
         keep = information[:-1, -1] / (information[-1, -1] + self.offset_dn**-2)
         information, pull = information[:-1, :-1] - np.outer(keep, information[-1, :-1]), pull[:-1] - keep * pull[-1]
@@ -114,8 +122,8 @@ def _pair(recipe: Recipe, patches: Patches, index: int) -> _Pair | None:
     )
 
 
-def fit_photometry(bracket: Bracket, recipe: Recipe) -> Likelihood:
-    """Of departures from the recipe's exposures and levels."""
+def fit_photometry(bracket: Bracket, recipe: Recipe) -> tuple[Unknowns, Verdict]:
+    """On departures from the recipe's exposures and levels."""
     unknowns, patches = Unknowns(recipe), Patches.of(bracket, recipe, max(_SAMPLES_IN_ALL // len(recipe), 60_000))
     found = parallel_map(lambda index: _pair(recipe, patches, index), range(len(recipe) - 1))
     pairs = {index: pair for index, pair in enumerate(found) if pair is not None}
@@ -124,28 +132,24 @@ def fit_photometry(bracket: Bracket, recipe: Recipe) -> Likelihood:
     changes = [pairs[index].sums.log_ratio - step if index in pairs else 0 for index, step in enumerate(stated)]
     estimate[unknowns.exposures] = np.cumsum([0, *changes])
     estimate[unknowns.exposures] -= np.median(estimate[unknowns.exposures])
-    information, pull = np.zeros((unknowns.count, unknowns.count)), np.zeros(unknowns.count)
-    for round_number in range(_ROUNDS):
-        information[:], pull[:] = 0, 0
+
+    def linearised(estimate: Array, largest_scatter: float) -> Likelihood:
+        information, pull = np.zeros((unknowns.count, unknowns.count)), np.zeros(unknowns.count)
         for index, pair in pairs.items():
             to_own = unknowns.of_pair(index)
-            if round_number < _ROUNDS - 1 or pair.relative_error < _LARGEST_SCATTER:
-                own_information, own_pull = pair.linearised(
-                    to_own @ estimate + np.pad([stated[index]] * colours, (0, colours + 3))
-                )
-                information += to_own.T @ own_information @ to_own
-                pull += to_own.T @ own_pull
-        pull += information @ estimate
-        widths = unknowns.loose_widths(estimate)
-        step = (
-            widths * np.linalg.solve(information * np.outer(widths, widths) + np.eye(len(widths)), widths * pull)
-            - estimate
-        )
-        if (
-            round_number > 1
-            and step @ information @ step < 1
-            and all(own.relative_error < _LARGEST_SCATTER for own in pairs.values())
-        ):
+            own = pair.linearised(to_own @ estimate + np.pad([stated[index]] * colours, (0, colours + 3)))
+            if pair.relative_error < largest_scatter:
+                information += to_own.T @ own[0] @ to_own
+                pull += to_own.T @ own[1]
+        return Likelihood(unknowns, information, pull + information @ estimate)
+
+    for round_number in range(_ROUNDS):
+        found, widths = linearised(estimate, np.inf), unknowns.loose_widths(estimate)
+        system = found.information * np.outer(widths, widths) + np.eye(len(widths))
+        step = widths * np.linalg.solve(system, widths * found.pull) - estimate
+        if round_number > 0 and step @ found.information @ step < 1:
             break
         estimate += step / max(np.abs(step[unknowns.exposures]).max(), 1)
-    return Likelihood(unknowns, information, pull)
+    verdict = linearised(estimate, _LARGEST_SCATTER).verdict()
+    # Where ratios and black level can stand in for each other, the search may have ended far from the verdict.
+    return unknowns, linearised(verdict.estimate, _LARGEST_SCATTER).verdict() if verdict.estimate.any() else verdict

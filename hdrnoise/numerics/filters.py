@@ -27,6 +27,12 @@ def box_mean(image: Array, radius: int) -> Array:
     return np.asarray(window_sums(pad_image(image, radius), side) / np.float32(side * side))
 
 
+def steepness(image: Array) -> Array:
+    """The change over two samples, across plus down."""
+    padded = pad_image(image, 1)
+    return np.asarray(np.abs(padded[1:-1, 2:] - padded[1:-1, :-2]) + np.abs(padded[2:, 1:-1] - padded[:-2, 1:-1]))
+
+
 def dilate(mask: Array, radius: int) -> Array:
     return window_sums(pad_image(mask, radius), 2 * radius + 1)
 

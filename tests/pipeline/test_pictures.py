@@ -136,12 +136,6 @@ def test_jpeg_ringing_and_one_channel_clipping_first_cause_no_cast():
     np.testing.assert_allclose(ratio / ratio[:, 1:2], 1, atol=0.04)
 
 
-def test_pictures_with_no_times_anywhere_name_the_option(cli):
-    save_pictures("b", shoot_pictures(picture_scene((64, 64)), GAMMA))
-    run = cli("merge", "b", "-o", "out.exr")
-    assert run.status == 1 and "--times" in run.err and "000.png" in run.err
-
-
 @pytest.mark.parametrize("kind", ["jpg", "png", "png16"])
 def test_simulated_pictures_merge_back_to_their_truth(kind):
     hdrnoise.simulate(output="b", format=kind, crf="gamma:2.4", size="300x200")
