@@ -17,7 +17,7 @@ from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 _BLACK_SHARE, _SATURATED_SHARE, _DARKEST_RIM = 0.03, 0.9, 0.005
 # A sensor turns black only at several times its saturation level.
 _LEAST_OVERLOAD = 2
-_MARGIN_CELLS, _MOST_CANDIDATES = 3, 16
+_MARGIN_CELLS, _MOST_CANDIDATES, _SMALLEST_PX = 3, 16, 4
 
 
 def _candidates(is_lacking: Array, brightness: Array) -> list[Array]:
@@ -65,7 +65,7 @@ def _hole(bracket: Bracket, recipe: Recipe, index: int, first_px: Array, extent_
         is_rim_lit = level[rim].sum() > max(0.7 * np.minimum(expected[rim], 1).sum(), _DARKEST_RIM * rim.sum())
         # And more exposure only widens a black sun.
         darkness = max(np.quantile(level[hole], 0.3), np.quantile(last_level[hole], 0.8))
-        if is_rim_lit and darkness < min(_BLACK_SHARE, 0.1 * np.median(level[rim])):
+        if hole.sum() >= _SMALLEST_PX and is_rim_lit and darkness < min(_BLACK_SHARE, 0.1 * np.median(level[rim])):
             is_sun |= hole & (expected[hole].mean() > 1.1 * expected[rim].mean())
     return np.asarray(np.argwhere(np.repeat(is_sun, channels, axis=1)) + own.area.corners * (1, channels))
 

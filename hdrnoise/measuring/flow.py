@@ -29,6 +29,7 @@ _BETTER_FROM, _BETTER_AT = 1.4, 2.0
 _ALIASED_SHARE = 0.01
 _LEAST_SHARE = 0.005
 _LARGEST_STRAIN = 0.15
+_LIGHT_RADIUS_PX, _LIGHT_OVER_SURROUNDINGS, _LIGHT_OVER_MEAN = 10, 10, 30
 _BACKGROUND_NODES, _HALF_KNOWN = 32, 0.1
 
 
@@ -101,7 +102,16 @@ class _Follower:
         places = cv2.perspectiveTransform(self._places + flow, np.linalg.solve(to_frame, motion.matrix @ to_frame))
         return np.asarray(cv2.remap(grey, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
-    def flow(self, anchor: Array, own: Array, motion: Motion) -> Array | None:
+    def away_from_lights(self, shortest: Array) -> Array:
+        """0 around small lights. A flow could swell or shrink one, which would change its energy."""
+        cv2, grey = opencv(), np.maximum(self.seen(shortest, self._recipe.frames[0].motion or Motion()), 0)
+        grey = grey if self._recipe.is_linear else np.square(grey)
+        square = np.ones((2 * _LIGHT_RADIUS_PX + 1,) * 2, np.uint8)
+        surroundings = cv2.morphologyEx(grey, cv2.MORPH_OPEN, square)
+        is_light = grey > np.maximum(_LIGHT_OVER_SURROUNDINGS * surroundings, _LIGHT_OVER_MEAN * grey.mean())
+        return np.asarray(1 - cv2.GaussianBlur(cv2.dilate(is_light.astype(np.float32), square), (0, 0), 2))
+
+    def flow(self, anchor: Array, own: Array, motion: Motion, is_free: Array) -> Array | None:
         """(h, w, 2), x then y, in bins."""
         cv2, aligned = opencv(), self.seen(own, motion)
         search = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
@@ -118,7 +128,7 @@ class _Follower:
         before, after = (nearby(np.square(anchor - side)) + floor for side in (aligned, self.seen(own, motion, flow)))
         is_better = np.clip((before / after - _BETTER_FROM) / (_BETTER_AT - _BETTER_FROM), 0, 1)
         # Without detail that matches, a place says nothing of its motion, and follows its surroundings.
-        is_known = np.clip(detail / after / 2 - 1, 0, 1)
+        is_known = np.clip(detail / after / 2 - 1, 0, 1) * is_free
         # A flow that tears or squeezes the image is hiding something that one frame sees and the other does not.
         strain = np.sqrt(sum(np.square(own).sum(axis=2) for own in np.gradient(flow, axis=(0, 1))))
         is_known *= np.clip(2 - nearby(np.asarray(strain)) / _LARGEST_STRAIN, 0, 1)
@@ -177,13 +187,17 @@ def follow_flow(bracket: Bracket, recipe: Recipe) -> Recipe:
         return _greys(bracket, recorded, index, ceilings_dn[index], bin_px)
 
     def follow(side: range) -> None:
-        inner, inner_greys, inner_flow = recipe.reference_index, reference_greys, None
+        inner, inner_greys, inner_flow = recipe.reference_index, known[recipe.reference_index], None
         for index in side:
-            own_greys, is_longer, motion = greys(index), index > inner, frames[index].motion or Motion()
+            own_greys, is_longer, motion = (
+                known[index] if index in known else greys(index),
+                index > inner,
+                frames[index].motion or Motion(),
+            )
             pair = (inner_greys[1], own_greys[0]) if is_longer else (own_greys[1], inner_greys[0])
             anchor, own = _matched(*pair, recipe.is_linear)[:: 1 if is_longer else -1]
             anchor = follower.seen(anchor, frames[inner].motion or Motion(), 0.0 if inner_flow is None else inner_flow)
-            inner, inner_greys, inner_flow = index, own_greys, follower.flow(anchor, own, motion)
+            inner, inner_greys, inner_flow = index, own_greys, follower.flow(anchor, own, motion, is_free)
             if inner_flow is not None:
                 frames[index] = replace(frames[index], warp=Warp(motion, recipe.size, follower.grids_px(inner_flow)))
 
@@ -191,7 +205,9 @@ def follow_flow(bracket: Bracket, recipe: Recipe) -> Recipe:
     # OpenCV cuts its work by the number of threads, and that would change the result.
     opencv().setNumThreads(1)
     try:
-        reference_greys, middle = greys(recipe.reference_index), recipe.reference_index
+        middle = recipe.reference_index
+        known = dict(zip((0, middle), parallel_map(greys, (0, middle)), strict=True))
+        is_free = follower.away_from_lights(known[0][0])
         parallel_map(follow, (range(middle - 1, -1, -1), range(middle + 1, len(recipe))))
     finally:
         opencv().setNumThreads(threads)
