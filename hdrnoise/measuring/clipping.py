@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdrnoise.correct.levels import HANDOVER_WIDTH
 from hdrnoise.measuring.plateaus import Plateau, Top, histogram_top, sampled_planes
 from hdrnoise.model.arrays import Array, tile_at
 from hdrnoise.model.capture import Capture
@@ -243,6 +244,16 @@ def without_leaks(bracket: Bracket, recipe: Recipe) -> Recipe:
             is_alike = np.isclose(found, found[longest], rtol=_SAME_LEVEL) & (lowered < found[longest])
             levels = np.where(is_alike, np.minimum(levels, lowered), levels)
     return with_clipping(recipe, levels)
+
+
+def without_mixed_plateaus(stated: Recipe, found: Recipe) -> Recipe:
+    """A colour matrix leaves plateaus a little below the top where the sensor saturated, each colour its own.
+
+    Such a value may be too high as well as too low, so it must not count as a lower bound. The merge fades it out.
+    """
+    levels_dn = np.array([frame.levels.clip_dn for frame in found.frames])
+    highest_dn = levels_dn.max(axis=1, keepdims=True)
+    return with_clipping(stated, np.where(levels_dn > (1 - HANDOVER_WIDTH) * highest_dn, highest_dn, levels_dn))
 
 
 def with_found_clipping(*captures: Capture) -> list[Capture]:

@@ -137,7 +137,7 @@ class Sampler:
         value, trust, weight, photon, static, limit = (
             plane.reshape(len(strips), -1) for plane in (value, trust, weight, photon, static, limit)
         )
-        if not self.recipe.is_linear:
+        if not self.recipe.is_linear or self.recipe.reference.levels.mixes_colours:
             exclusion_kernels.distrust_saturated(value, trust, photon, static, limit)
         if ghosts is not None and has_ghosts:
             kept = self._kept(ghosts, rows, weight.reshape(shape)).reshape(weight.shape)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hdrnoise.formats.curve_files import read_curve
-from hdrnoise.measuring.clipping import find_clipping, with_clipping, without_leaks
+from hdrnoise.measuring.clipping import find_clipping, with_clipping, without_leaks, without_mixed_plateaus
 from hdrnoise.measuring.exposures import looks_encoded, with_curve
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
@@ -74,7 +74,7 @@ def find_levels(bracket: Bracket, recipe: Recipe, choice: CurveChoice, overrides
     is_linear = is_taken_as_linear(first, choice, overrides)
     if first.is_raw and not is_linear:
         recipe = recipe.noting(f"{first.name}: a RAW file is linear, yet --crf applies a response curve to it")
-    found = find_clipping(bracket, recipe)
+    stated, found = recipe, find_clipping(bracket, recipe)
     recipe = found if overrides.white is None else _with_given_white(recipe, found)
     if is_linear and not first.is_linear and choice == "auto" and looks_encoded(bracket, recipe):
         is_linear = False
@@ -82,5 +82,8 @@ def find_levels(bracket: Bracket, recipe: Recipe, choice: CurveChoice, overrides
             f"{first.name}: the values are not proportional to the exposures, so a response curve is fitted; "
             "--crf linear prevents that"
         )
-    recipe = _check_saturation(bracket, without_leaks(bracket, recipe) if is_linear and not overrides.white else recipe)
+    if is_linear and not overrides.white:
+        recipe = without_leaks(bracket, recipe)
+        recipe = without_mixed_plateaus(stated, recipe) if recipe.reference.levels.mixes_colours else recipe
+    recipe = _check_saturation(bracket, recipe)
     return recipe if is_linear else with_curve(bracket, recipe, first_curve(first, choice))
