@@ -29,7 +29,7 @@ _SHAKE_PX = 2.0
 _LEAST_ERROR_PX = 0.025
 _CLEARLY_BETTER, _LEAST_MISFIT, _WORST_MISFIT = 1.3, 2e-4, 0.25
 _FEWEST_VOTES, _STILL_SHARE, _MOVED_SHARE = 4, 0.15, 0.25
-_SUBJECT_OVER_SKY = 3
+_MOVED_LANDMARKS, _SUBJECT_OVER_SKY = 0.7, 3
 _SMALLEST_PX = 48
 _KINDS = ("still", "shift", "similarity", "perspective")
 _LARGEST_SHIFT = 0.08
@@ -274,8 +274,8 @@ def _solve_all(bracket: Bracket, recipe: Recipe, cells: list[Cells]) -> list[Con
         for at, (index, found) in enumerate(zip(recipe.outward, solved, strict=True)):
             if found is not None and found.motion.is_followed:
                 pair = _Pair(bracket, recipe, cells, recipe.inner(index), index)
-                for_motion, for_still, _ = pair.votes(found.motion, corners)
-                solved[at] = found if for_motion > len(for_still) else replace(found, motion=Motion())
+                if pair.votes(found.motion, corners)[0] < _MOVED_LANDMARKS * len(corners):
+                    solved[at] = replace(found, motion=Motion())
     return solved
 
 

@@ -29,6 +29,9 @@ _SURE, _LIKELY = 6.5, 2.2
 _CELLS_WORTH = 5
 _GROWTH_CELLS = 6
 _STILL_SLIP_PX, _RESAMPLED_SLIP_PX = 0.15, 0.4
+_EDGE_SIGMAS, _LARGEST_SLIP_CELLS = 40, 0.15
+# Times the reference frame's saturation level.
+_LIGHT = 6
 _BLACK_ERROR = 5e-5
 # How far into a gap its surroundings reach, as a share of the image.
 _BLEND_SHARE, _DEPTH_POWER = 0.08, 6
@@ -47,9 +50,12 @@ class _Tolerance:
     largest_inflation: float
     beside_saturated: float
     """The relative error of a colour whose pixel is saturated in another."""
+    leak: float = 0.0
+    """The share of a saturated colour's lost light that a colour matrix passes on to the others."""
 
 
 _LINEAR = _Tolerance(0.01, 0.0, 0.08, 4.0, 0.1)
+_MIXED = replace(_LINEAR, leak=0.2)
 # A camera's processing leaves errors that neighbouring pixels share, so binning does not reduce them.
 _PICTURE = _Tolerance(0.03, 0.025, 0.3, 2.5, 0.08)
 
@@ -115,10 +121,22 @@ def _calibrated(difference: Array, sigma: Array, level: Array, sound: Array, tol
     return np.asarray((difference - biases.take(entry, mode="clip")) / (sigma * inflations.take(entry, mode="clip")))
 
 
-def _regions(scores: list[tuple[Array, Array]], is_blind: Array) -> Array:
+def _usual_slip(difference: Array, slope: Array, noise: Array, sound: Array) -> float:
+    """In cells. A frame that is blurred or badly aligned differs at every edge, and that is no movement."""
+    difference, slope, noise, sound = (
+        own.ravel()[:: own.size // _CALIBRATION_CELLS | 1] for own in (difference, slope, noise, sound)
+    )
+    is_edge = sound & (np.square(slope) > _EDGE_SIGMAS**2 * noise)
+    if np.count_nonzero(is_edge) < 20 * _LEVEL_BINS:
+        return 0.0
+    return min(MAD_TO_SIGMA * float(np.median(np.abs(difference[is_edge]) / slope[is_edge])), _LARGEST_SLIP_CELLS)
+
+
+def _regions(scores: list[tuple[Array, Array]], is_blind: Array, is_light: Array) -> Array:
     """From each colour's differences in sigmas, of single cells and of three by three, to regions with a margin.
 
     Where the anchor `is_blind`, the frame is all there is, and the margin would cut into it for nothing.
+    Around what `is_light` there, such as the sun, only a clear contradiction is worth the loss of its energy.
     """
     single, broad = (np.maximum.reduce([np.abs(score) for score in kind]) for kind in zip(*scores, strict=True))
     moved = (single > _SURE + 1.5) | (broad > _SURE)
@@ -128,13 +146,16 @@ def _regions(scores: list[tuple[Array, Array]], is_blind: Array) -> Array:
     for _ in range(_GROWTH_CELLS):
         moved |= dilate(moved, 1) & likely
     closed = erode(dilate(moved, 3), 3)
-    return np.asarray(np.where(is_blind, closed & dilate(single > _LIKELY, 1), dilate(closed, 1)))
+    moved = np.where(is_blind, closed & dilate(single > _LIKELY, 1), dilate(closed, 1))
+    return np.asarray(moved & (~dilate(is_light & is_blind, 2) | (is_blind & (single > _SURE))))
 
 
 class _Deghoster:
     def __init__(self, recipe: Recipe, cells: list[Cells]) -> None:
         self._recipe, self._cells, self._colours = recipe, cells, range(recipe.cfa.count)
-        self._tolerance = _LINEAR if recipe.is_linear else _PICTURE
+        self._tolerance = (
+            _PICTURE if not recipe.is_linear else _MIXED if recipe.reference.levels.mixes_colours else _LINEAR
+        )
         self.anchor = [self._frame(recipe.reference_index, colour) for colour in self._colours]
         self.moved = {recipe.reference_index: np.zeros(cells[0].covered.shape, bool)}
 
@@ -161,18 +182,21 @@ class _Deghoster:
 
     def _score(self, index: int, own: _Seen, colour: int, crosstalk: Array | float) -> tuple[Array, Array]:
         anchor, cells = self.anchor[colour], self._cells[index]
-        slip = (_STILL_SLIP_PX if self._recipe.frames[index].warp is None else _RESAMPLED_SLIP_PX) / cells.side_px
+        slopes, either = (steepness(own.mean), steepness(anchor.mean)), own.is_bound | anchor.is_bound
         level = np.maximum(np.maximum(own.mean, anchor.mean), np.float32(0))
-        unmodelled = np.square(self._tolerance.relative * np.minimum(own.mean, anchor.mean))
-        unmodelled += np.square(slip * np.minimum(steepness(own.mean), steepness(anchor.mean)))
-        unmodelled += crosstalk**2 + own.offset**2 + anchor.offset**2
         noise = own.variance(level) + anchor.variance(level)
-        sigma, either = np.sqrt(noise + unmodelled), own.is_bound | anchor.is_bound
+        slip = _STILL_SLIP_PX if self._recipe.frames[index].warp is None else _RESAMPLED_SLIP_PX
+        slip, steeper = slip / cells.side_px, np.maximum(*slopes)
+        usual = _usual_slip(own.mean - anchor.mean, steeper, noise, cells.covered & ~either)
+        unmodelled = np.square(self._tolerance.relative * np.minimum(own.mean, anchor.mean))
+        unmodelled += np.square(np.maximum(usual * steeper, slip * np.minimum(*slopes)))
+        unmodelled += crosstalk**2 + own.offset**2 + anchor.offset**2
+        sigma = np.sqrt(noise + unmodelled)
         score = _calibrated(own.mean - anchor.mean, sigma, level, cells.covered & ~either, self._tolerance)
         at_bounds = score.take(bounded := np.flatnonzero(either))
         explained = np.where(at_bounds < 0, own.is_bound.take(bounded), anchor.is_bound.take(bounded))
         score.ravel()[bounded] = np.where(
-            explained, self._when_cut_alike(index, colour, bounded, slip), at_bounds / 1.5
+            explained, self._when_cut_alike(index, colour, bounded, max(slip, usual)), at_bounds / 1.5
         )
         score *= cells.covered
         # Nine cells see a faint change better, as far as their errors are noise.
@@ -199,8 +223,16 @@ class _Deghoster:
         crosstalk = self._tolerance.crosstalk and self._tolerance.crosstalk * np.minimum(
             *(np.maximum.reduce([seen.mean for seen in side]) for side in (own, self.anchor))
         )
+        if self._tolerance.leak:
+            lost = [
+                (one.mean - other.mean) * (1.0 * other.is_bound - one.is_bound)
+                for one, other in zip(own, self.anchor, strict=True)
+            ]
+            crosstalk = self._tolerance.leak * np.maximum(np.maximum.reduce(lost), 0)
         scores = parallel_map(lambda colour: self._score(index, own[colour], colour, crosstalk), self._colours)
-        self.moved[index] = _regions(scores, np.logical_or.reduce([seen.is_bound for seen in self.anchor]))
+        limits_dn = self._recipe.reference.levels.sound_limit_dn.tolist()
+        is_light = np.logical_or.reduce([seen.mean > _LIGHT * dn for seen, dn in zip(own, limits_dn, strict=True)])
+        self.moved[index] = _regions(scores, np.logical_or.reduce([seen.is_bound for seen in self.anchor]), is_light)
         self.moved[index] &= self._cells[index].covered
         kept = self._cells[index].covered & ~self.moved[index]
         if index < self._recipe.reference_index or len(self.moved) < len(self._recipe):

@@ -15,7 +15,7 @@ from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Leftover, Recipe
 
 _BLOCKS = 24
-_FEWEST_WINDOWS, _CLEAR_DETAIL = 100, 10
+_FEWEST_WINDOWS, _CLEAR_DETAIL, _LEAST_SNR = 100, 10, 5
 # A noise model from the bracket itself may be this far off.
 _NOISE_MODEL_ERROR = 0.15
 # A window that differs by more than this many times its expected variance is left to the local comparison.
@@ -25,11 +25,15 @@ _ONLY_THE_REFERENCE = 1e3
 
 
 def _fit(misfit: Array, noise: Array, detail: Array, squares: Array) -> tuple[float, float]:
-    """misfit = noise + share · detail + relative² · squares."""
-    design, expected = np.stack([detail, squares]), noise + 0.5 * np.median(misfit / (squares + noise)) * squares
+    """misfit = noise + share · detail + relative² · squares, and a constant.
+
+    The constant is an error near black, which must not count against the highlights that a short frame supplies.
+    """
+    design = np.stack([detail, squares, np.ones_like(squares)])
+    expected = noise + 0.5 * np.median(misfit / (squares + noise)) * squares
     for _ in range(6):
         weighted, capped = design / expected, np.minimum(misfit, _LARGEST_MISFIT * expected)
-        share, relative2 = terms = non_negative_solution(
+        share, relative2, _ = terms = non_negative_solution(
             weighted @ weighted.T, weighted @ ((capped - noise) / expected)
         )
         expected = noise + terms @ design
@@ -65,6 +69,7 @@ def measure_leftover(bracket: Bracket, recipe: Recipe) -> Recipe:
     leftovers: dict[int, Leftover | None] = {recipe.reference_index: None}
     for index in recipe.outward:
         is_compared = (found[index, 5] >= 0.75 * found[:, 5].max(initial=1)) & (found[recipe.reference_index, 4] != 0)
+        is_compared &= found[index, 3] > _LEAST_SNR**2 * found[index, 1]
         misfit, noise, detail, squares, own_detail, _ = found[index][:, is_compared]
         if len(misfit) < _FEWEST_WINDOWS:
             leftovers[index] = leftovers[recipe.inner(index)]

@@ -82,12 +82,20 @@ def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _R
     return _Ratios(logs, weights, float(np.sum(weights * errors) / (weights.sum() + 1e-30)))
 
 
-def _robust_weights(residual: Array, weights: Array) -> Array:
-    """With the scatter that the well-measured cells show beyond their noise. What moved gets no weight."""
+def _excess_variance(residual: Array, weights: Array) -> float:
+    """What the well-measured cells show beyond their noise."""
     sample = np.flatnonzero(weights.ravel()[:: (step := weights.size // 20_000 | 1)]) * step
+    if not sample.size:
+        return 0.0
     best = sample[weights.take(sample) >= np.median(weights.take(sample))]
-    scatter2 = (MAD_TO_SIGMA * np.median(np.abs(residual.take(best)))) ** 2 - np.median(1 / weights.take(best))
-    weights = weights / (1 + weights * np.float32(max(scatter2, 0)))
+    return max(
+        float((MAD_TO_SIGMA * np.median(np.abs(residual.take(best)))) ** 2 - np.median(1 / weights.take(best))), 0
+    )
+
+
+def _robust_weights(residual: Array, weights: Array) -> Array:
+    """What moved gets no weight."""
+    weights = weights / (1 + weights * np.float32(_excess_variance(residual, weights)))
     return np.asarray(weights * np.maximum(1 - residual**2 * weights / _TUKEY_SIGMAS**2, 0) ** 2)
 
 
@@ -160,8 +168,10 @@ class _Fitter:
             return np.asarray(values - sum(fitted), np.float32)
 
         def is_called_for(part: SmoothField, kept: Array) -> bool:
-            size2 = np.average(part.at(self._rows, self._columns) ** 2, weights=kept > 0)
-            return bool(part.log_odds > 0 and size2 > ratios.error**2)
+            """Blur and movement leave more than a field takes from them."""
+            field = part.at(self._rows, self._columns)
+            left = ratios.error**2 + _excess_variance(rest() - field, weights)
+            return bool(part.log_odds > 0 and kept.any() and np.average(field**2, weights=kept > 0) > left)
 
         for _ in range(len(fitters)):
             kept = _robust_weights(rest(), weights)

@@ -2,7 +2,7 @@
 
 On a tripod every frame has the same pattern, so comparing frames cannot show it. But a lens passes almost nothing at
 the highest frequency that the pixels can hold, and the pattern is as strong there as anywhere. So it is what smooth,
-bright patches hold at that frequency beyond their noise.
+bright patches hold at that frequency beyond their noise, and beyond what grows with their contrast.
 """
 
 import math
@@ -12,17 +12,19 @@ import numpy as np
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.numerics.evidence import is_established
+from hdrnoise.numerics.fitting import fit_variances
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import PATCH_SIDE_PX, Patches
 from hdrnoise.recipe.recipe import Recipe
 
-_SAMPLES_IN_ALL = 2_500_000
+_SAMPLES_IN_ALL = 4_000_000
 _USUAL = 0.007
 # More than this is the scene's own texture, which then hides the pattern.
 _LARGEST = 0.02
-_NOISIEST, _SMOOTH_SHARE, _FEWEST_PATCHES = 0.02, 0.4, 50
-_NOISE_MODEL_ERROR = 0.04
-_LARGEST_Z2 = 12
+_NOISIEST, _FEWEST_PATCHES, _PATCHES_A_GROUP = 0.02, 150, 30
+_NOISE_MODEL_ERROR = 0.02
+# Of a patch's contrast: what a sharp lens may pass at the highest frequency.
+_ALIASED_SHARE = 0.03
 
 
 def _filter(cfa: Cfa) -> Array:
@@ -48,16 +50,18 @@ def measure_prnu(bracket: Bracket, recipe: Recipe) -> float:
     level_dn = np.maximum(np.tensordot(signal_dn, np.abs(weights)), 1e-15)
     noise = np.array([frame.variance_dn2(green, level_dn) for frame in recipe.frames])
     noise = noise[longest, np.arange(len(patch))] / level_dn**2
-    blocks = signal_dn.reshape(-1, 3, PATCH_SIDE_PX // 3, 3, PATCH_SIDE_PX // 3).mean(axis=(2, 4))
-    bright = np.flatnonzero(noise < _NOISIEST**2)
-    roughness = blocks[bright].std(axis=(1, 2)) / level_dn[bright]
-    if len(chosen := bright[np.argsort(roughness)[: int(_SMOOTH_SHARE * len(bright))]]) < _FEWEST_PATCHES:
+    if len(bright := np.flatnonzero(noise < _NOISIEST**2)) < _FEWEST_PATCHES:
         return 0.0
-    detail, noise = np.tensordot(signal_dn[chosen], weights) / level_dn[chosen] / np.linalg.norm(weights), noise[chosen]
+    shares, noise = signal_dn[bright] / level_dn[bright, None, None], noise[bright]
+    detail = np.tensordot(shares, weights) / np.linalg.norm(weights)
+    contrast = np.tensordot(np.square(shares - 1), np.square(weights)) / np.square(weights).sum()
     # The two greens of a mosaic may differ as a whole.
-    squares, excess = (detail - np.median(detail)) ** 2, 0.0
-    for _ in range(5):
-        expected = noise + excess
-        excess = max(float(np.average(np.minimum(squares, _LARGEST_Z2 * expected) - noise, weights=expected**-2)), 0)
-    error = np.hypot(np.sqrt(2 / np.sum(expected**-2)), _NOISE_MODEL_ERROR * np.median(noise))
-    return math.sqrt(excess) if excess < _LARGEST**2 and is_established(excess, error, _USUAL**2) else 0.0
+    table = np.stack([noise, np.ones_like(noise), contrast, (detail - np.median(detail)) ** 2], axis=1)
+    groups = np.array_split(table[np.argsort(contrast + noise)], len(bright) // _PATCHES_A_GROUP)
+    means, counts = np.array([group.mean(axis=0) for group in groups]), np.array([len(group) for group in groups])
+    widths = np.array([_NOISE_MODEL_ERROR, _LARGEST**2, _ALIASED_SHARE])
+    fit = fit_variances(means[:, :3], means[:, 3], counts, np.array([1, 0, 0]), widths)
+    excess, error = float(fit.terms[1]), float(fit.standard_errors[1])
+    # Where edges outweigh it even in the smoothest patches, it cannot be measured.
+    is_clear = means[0, 2] * fit.terms[2] < 0.25 * excess < 0.25 * _LARGEST**2
+    return math.sqrt(excess) if is_clear and is_established(excess, error, _USUAL**2, 0.25) else 0.0

@@ -36,17 +36,18 @@ def _share(mask: Array | None) -> float:
 
 
 def _add_systematic_error(recipe: Recipe, samples: Samples, estimate: Array, sigma: Array) -> None:
-    errors = []
+    """The errors of the corrections are shared along the chain of frames; what is left over is each frame's own."""
+    shared, own = [], []
     for frame, strip, weight in zip(recipe.frames, samples.strips, samples.weight, strict=True):
-        of_frame = math.hypot(
-            frame.leftover.relative if frame.leftover else 0, frame.used.error * (frame.used.error > _NEGLIGIBLE_ERROR)
-        )
-        if of_frame or not is_constant(strip.variance.systematic, 0):
-            errors.append(
-                weight * np.sqrt(np.square(np.ravel(strip.variance.systematic), dtype=np.float32) + of_frame**2)
+        of_exposure = frame.used.error * (frame.used.error > _NEGLIGIBLE_ERROR)
+        if of_exposure or not is_constant(strip.variance.systematic, 0):
+            shared.append(
+                weight * np.sqrt(np.square(np.ravel(strip.variance.systematic), dtype=np.float32) + of_exposure**2)
             )
-    if errors:
-        np.sqrt(np.square(sigma) + np.square(estimate * sum(errors)), out=sigma)
+        if frame.leftover and frame.leftover.relative > _NEGLIGIBLE_ERROR:
+            own.append(np.square(weight * frame.leftover.relative))
+    if shared or own:
+        np.sqrt(np.square(sigma) + np.square(estimate) * (sum(shared) ** 2 + sum(own)), out=sigma)
 
 
 def merge_samples(sampler: Sampler, method: Method) -> tuple[Radiance, MergeFacts]:

@@ -67,7 +67,8 @@ def _of_curve(recipe: Recipe) -> Iterator[str]:
         if (own := in_mid_tones & (pairs == (first, second)).all(axis=1)).any()
     }
     if misfits and misfits[worst := max(misfits, key=misfits.__getitem__)] > _LARGEST_CURVE_MISFIT_STOPS:
-        number = max(worst, key=lambda own: min(misfit for pair, misfit in misfits.items() if own in pair))
+        others = {own: misfit for pair, misfit in misfits.items() if pair != worst for own in pair}
+        number = max(worst, key=lambda own: others.get(own, _LARGEST_CURVE_MISFIT_STOPS / 2))
         name = next(frame.name for frame in recipe.frames + recipe.left_out if frame.number == number)
         yield (
             f"{name}: no single response curve fits this frame and the others; its tones are {misfits[worst]:.2f} "

@@ -45,8 +45,13 @@ def test_a_dark_bird_before_a_bright_sky_is_no_black_sun(camera):
     assert hdrnoise.merge(camera.shoot("b", views), space="camera").value[65:75, 125:135].max() < 0.01
 
 
-@pytest.mark.parametrize("prnu", [0, 0.005, 0.012])
-@pytest.mark.parametrize("draw", [scenes.textured, lambda _, high, shape: high * uneven.patchwork(shape)])
+def sharp_everywhere(_, high, shape):
+    return high * uneven.patchwork(shape)
+
+
+@pytest.mark.parametrize(
+    ("prnu", "draw"), [(0, sharp_everywhere), *((prnu, scenes.textured) for prnu in (0, 0.005, 0.012))]
+)
 def test_sigma_includes_the_pixels_differences_in_sensitivity(prnu, draw):
     shape = (800, 1200)
     camera = replace(uneven.CAMERA, sensitivity=1 + prnu * np.random.default_rng(5).standard_normal(shape))

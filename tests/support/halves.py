@@ -22,7 +22,8 @@ def difference_over_sigma(name):
     # Each half keeps the geometry of its own reference frame, so edges are left out with what is too dark to tell.
     green = first.value[..., 1]
     slope = np.hypot(*np.gradient(green + second.value[..., 1] * np.median(green) / np.median(second.value[..., 1])))
-    sound = (slope < 0.2 * green)[..., None] & ~first.clipped & ~second.clipped & (first.value > 3 * first.sigma)
+    is_even = (slope < 0.2 * green) & ~first.clipped_pixels & ~second.clipped_pixels
+    sound = is_even[..., None] & (first.value > 3 * first.sigma)
     scale = np.median(first.value[sound] / second.value[sound])
     scores = (first.value - scale * second.value)[sound] / np.hypot(first.sigma, scale * second.sigma)[sound]
     return float(np.median(np.abs(scores)) / 0.6745)
