@@ -1,12 +1,12 @@
 """Running many merges: in threads here, or on a Dask cluster."""
 
 import gc
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hdrnoise.batching.memory import free_memory_bytes, peak_memory_bytes
 from hdrnoise.model.errors import HdrnoiseError, InputError, UsageError
 from hdrnoise.numerics.parallel import thread_count, using_threads
 from hdrnoise.pipeline.journal import Journal, SilentJournal
@@ -49,29 +49,6 @@ def run_job(job: Job, threads: int | None) -> Done:
     return Done(job.number, journal.warnings)
 
 
-def _free_memory_bytes() -> float:
-    """Within the control group's limit too, as a cluster's job has one."""
-    readers: dict[str, Callable[[str], float]] = {
-        "/proc/meminfo": lambda text: 1024 * int(text.partition("MemAvailable:")[2].split()[0]),
-        "/sys/fs/cgroup/memory.max": int,
-    }
-    limits = [float("inf")]
-    for name, parse in readers.items():
-        try:
-            limits.append(parse(Path(name).read_text()))
-        except (OSError, ValueError, IndexError):
-            continue
-    return min(limits)
-
-
-def _peak_memory_bytes() -> float:
-    if sys.platform == "win32":
-        return 1.0
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
 def run_here(jobs: list[Job], wanted: int | None) -> Iterator[Done]:
     """The largest bracket runs first and alone, which shows how many fit in memory."""
     threads = thread_count()
@@ -81,7 +58,7 @@ def run_here(jobs: list[Job], wanted: int | None) -> Iterator[Done]:
         return
     largest = max(jobs, key=lambda job: sum(path.stat().st_size for path in job.inputs if path.is_file()))
     yield run_job(largest, threads)
-    side_by_side = int(max(min(side_by_side, 0.8 * _free_memory_bytes() / _peak_memory_bytes()), 1))
+    side_by_side = int(max(min(side_by_side, 0.8 * free_memory_bytes() / peak_memory_bytes()), 1))
     pool = ThreadPoolExecutor(side_by_side)
     try:
         for future in as_completed(

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +16,11 @@ from hdrnoise.numerics.parallel import thread_count
 
 # These describe how one file is stored, and would be wrong in another.
 _STORAGE_ATTRIBUTES = ("channels", "compression", "type", "tiles", "lineOrder", "chunkCount", "version", "name")
+
+
+# A forked child would wait for ever on the library's threads, which it does not inherit. They start again on demand.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: OpenEXR.set_global_thread_count(0))
 
 
 def _use_threads() -> None:

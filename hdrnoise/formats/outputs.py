@@ -18,6 +18,7 @@ from hdrnoise.model.errors import OutputError, UsageError
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write elsewhere.",
     errno.EDQUOT: "Free some space, or write elsewhere.",
+    errno.EACCES: "Close any program that has it open, check the folder's permissions, or write elsewhere.",
     errno.ENOENT: "Create the folder first.",
 }
 _TEMPORARY = re.compile(r"\.hdrnoise-([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}\.tmp")
@@ -46,6 +47,18 @@ def _identity(path: Path) -> object:
 
 def _tag(path: Path) -> str:
     return f"{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
+def _temporary_name(path: Path) -> Path:
+    return Path(os.path.realpath(path)).with_name(f".hdrnoise-{_tag(path)}-{os.getpid()}-{os.urandom(4).hex()}.tmp")
+
+
+def _set_aside(target: Path, spare: Path) -> None:
+    """A second name leaves the file in place meanwhile. Memory cards and some network drives have no such links."""
+    try:
+        os.link(target, spare)
+    except OSError:
+        target.replace(spare)
 
 
 def _is_running(process_id: int) -> bool:
@@ -110,9 +123,7 @@ class Outputs:
                 raise UsageError(f"{path}: this output would replace an input of the same run. Choose another name.")
 
     def write(self, path: Path, writer: Callable[[BinaryIO], object]) -> None:
-        target = Path(os.path.realpath(path))
-        temporary = target.with_name(f".hdrnoise-{_tag(path)}-{os.getpid()}-{os.urandom(4).hex()}.tmp")
-        self._temporary[path] = temporary
+        temporary = self._temporary[path] = _temporary_name(path)
         try:
             with temporary.open("xb") as stream:
                 writer(stream)
@@ -126,6 +137,31 @@ class Outputs:
     def write_bytes(self, path: Path, data: bytes) -> None:
         self.write(path, lambda stream: stream.write(data))
 
+    def _rename_all(self) -> None:
+        """If one rename is refused, as on Windows for a file that is open, the earlier ones are undone."""
+        order = sorted(self._temporary, key=self._paths.index, reverse=True)
+        spares: dict[Path, Path | None] = {}
+        try:
+            for path in order:
+                target = Path(os.path.realpath(path))
+                if path != order[-1]:
+                    spare = spares[target] = _temporary_name(path) if target.exists() else None
+                    if spare is not None:
+                        _set_aside(target, spare)
+                self._temporary[path].replace(target)
+        except BaseException as failure:
+            # An interruption may come just after the last rename, when there is nothing to undo.
+            for target, spare in spares.items() if self._temporary[order[-1]].exists() else ():
+                with contextlib.suppress(OSError):
+                    target.unlink() if spare is None else spare.replace(target)
+            if isinstance(failure, OSError):
+                raise unwritable(path, failure) from None
+            raise
+        finally:
+            for spare in filter(None, spares.values()):
+                with contextlib.suppress(OSError):
+                    spare.unlink()
+
     def __enter__(self) -> Outputs:
         return self
 
@@ -134,11 +170,7 @@ class Outputs:
     ) -> None:
         try:
             if kind is None:
-                for path in sorted(self._temporary, key=self._paths.index, reverse=True):
-                    try:
-                        self._temporary[path].replace(os.path.realpath(path))
-                    except OSError as failure:
-                        raise unwritable(path, failure) from None
+                self._rename_all()
                 remove_leftovers(self._temporary, is_alone=False)
         finally:
             for temporary in self._temporary.values():

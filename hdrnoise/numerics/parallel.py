@@ -53,6 +53,15 @@ def meanwhile(work: Callable[[], object]) -> Iterator[None]:
         yield
 
 
+def on_own_thread(work: Callable[[], Result]) -> Result:
+    """For a call that may start OpenMP's threads, which then end with this one.
+
+    Left running, they would hang the same call in a forked child, which does not inherit them.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()
+
+
 def spans(length: int, step: int) -> list[slice]:
     """0 to `length`, in pieces of `step`."""
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
