@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hdrnoise.batching.grouping import capture_time_s, find_brackets, with_guesses
-from hdrnoise.formats.frames import read_shot
+from hdrnoise.formats.frames import frame_count, read_shot
 from hdrnoise.formats.paths import (
     FRAME_SUFFIXES,
     RAW_SUFFIXES,
@@ -17,6 +17,7 @@ from hdrnoise.formats.paths import (
     files_in,
     natural_key,
     no_frames_in,
+    without_hdr_images,
     without_twin_pictures,
 )
 from hdrnoise.formats.records import record_naming
@@ -63,7 +64,7 @@ def _files(item: Path, output: Path | None) -> list[Path]:
         found += files_in(Path(folder))
     if not found:
         raise no_frames_in(item)
-    return found
+    return without_hdr_images(found)
 
 
 def _in_counter_order(paths: list[Path]) -> list[Path]:
@@ -164,9 +165,12 @@ def find_groups(
     journal.stage("Reading the settings")
     shots = dict(zip(paths, parallel_map(_try_shot, paths), strict=True))
     runs: dict[tuple[Path, bool], list[Path]] = defaultdict(list)
-    for path in paths:
-        runs[path.parent, path.suffix.lower() in RAW_SUFFIXES].append(path)
     groups = []
+    for path, count in zip(paths, parallel_map(frame_count, paths), strict=True):
+        if count > 1 and isinstance(shot := shots[path], Shot):
+            groups.append(Group((path,), (shot,)))
+        else:
+            runs[path.parent, path.suffix.lower() in RAW_SUFFIXES].append(path)
     for key in sorted(runs, key=lambda key: (natural_key(key[0]), key[1])):
         by_camera: dict[str, list[Path]] = defaultdict(list)
         run = _in_counter_order(runs[key])

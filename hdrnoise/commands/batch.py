@@ -6,22 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hdrnoise.batching.common_scale import CommonScale, common_scale
 from hdrnoise.batching.finding import Group, find_groups, refuse_replacing_photographs
-from hdrnoise.batching.grouping import exposure_stops
 from hdrnoise.batching.jobs import Job, run_here, run_on_cluster
 from hdrnoise.batching.shared_curves import SharedCurves
 from hdrnoise.commands import merge
 from hdrnoise.commands.options.merging import BatchOptions, MergeOptions
-from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats import json_file
 from hdrnoise.formats.curve_files import curve_text
 from hdrnoise.formats.outputs import Outputs, make_folder, remove_leftovers
 from hdrnoise.formats.paths import exists
 from hdrnoise.model.errors import HdrnoiseError, InputError
 from hdrnoise.model.text import Table
-from hdrnoise.pipeline.journal import Journal, Outcome, SilentJournal
+from hdrnoise.pipeline.journal import Journal, Outcome
+from hdrnoise.pipeline.precedent import Precedent
 from hdrnoise.pipeline.profiles import load_profile
-from hdrnoise.pipeline.sources import files_of, find_sources, with_given_settings
+from hdrnoise.pipeline.sources import files_of, find_sources
 from hdrnoise.version import __version__
 
 _CURVE_NAME = "response-curve.json"
@@ -29,16 +29,6 @@ _CURVE_NAME = "response-curve.json"
 
 def _states(paths: list[Path]) -> list[Any]:
     return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) if exists(path) else None for path in paths]
-
-
-def _common_scale(groups: list[Group], options: BatchOptions) -> str:
-    """That of the first bracket's reference frame."""
-    first = next((group for group in groups if not group.problem), groups[0])
-    given = with_given_settings(find_sources(first.paths, SilentJournal()), options.overrides)
-    shots = [source.applied_to(shot) for shot, source in zip(first.shots, given, strict=True)]
-    if (ev := assumed_exposure_value(sorted(shots, key=exposure_stops)[len(shots) // 2])) is None:
-        raise InputError(f"{first.paths[0]}: --common-scale needs its exposure time. Give --times.")
-    return f"ev:{ev:.10g}"
 
 
 def _merge_options(group: Group, options: BatchOptions) -> MergeOptions:
@@ -65,12 +55,13 @@ def _merge_options(group: Group, options: BatchOptions) -> MergeOptions:
     return replace(merging, **{name: absolute(value) for name, value in vars(merging).items()})
 
 
-def _stamp(options: MergeOptions, other_files: list[Path]) -> str:
+def _stamp(options: MergeOptions, other_files: list[Path], common: CommonScale | None) -> str:
     """Changes with the inputs, the options and the release, but not when a folder is moved."""
     settings = {
         name: value.name if isinstance(value, Path) else value for name, value in options.recorded(dark=()).items()
     }
     objects = [repr(value) for value in (options.noise, options.crf) if not isinstance(value, Path)]
+    objects += [repr(colour.white_balance) for colour in common.colours.values()] if common else []
     return hashlib.sha256(
         repr((__version__, settings, objects, _states([*options.inputs, *other_files]))).encode()
     ).hexdigest()[:32]
@@ -105,6 +96,7 @@ def _merge_all(
     planned: dict[int, tuple[MergeOptions, str]],
     groups: list[Group],
     curves: SharedCurves,
+    common: CommonScale | None,
     entries: list[dict[str, Any]],
     options: BatchOptions,
     journal: Journal,
@@ -113,8 +105,12 @@ def _merge_all(
     written = [path for own, _ in planned.values() for path in own.delivery.paths if path]
     remove_leftovers([*written, options.output / _CURVE_NAME])
     journal.stage("Fitting the response")
+
+    def shared(group: Group) -> Precedent | None:
+        return curves.precedent(group) if common is None else common.shared_with(group, curves.precedent(group))
+
     jobs = [
-        Job(number, own.inputs, partial(merge.run, own, stamp=stamp, shared=curves.precedent(groups[number])))
+        Job(number, own.inputs, partial(merge.run, own, stamp=stamp, shared=shared(groups[number])))
         for number, (own, stamp) in planned.items()
     ]
     if len(fitted := [own.curve for own in curves.fitted.values() if own and own.curve]) == 1:
@@ -142,8 +138,8 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
         raise InputError(
             f"{options.inputs[0]}: it holds only the outputs of an earlier run. Name the folder with the photographs."
         )
-    if options.common_scale:
-        options = replace(options, scale=_common_scale(groups, options))
+    common = common_scale(groups, options.overrides, options.measuring) if options.common_scale else None
+    options = options if common is None else replace(options, scale=common.name)
     options = replace(options, output=options.output or Path())
     assert options.output is not None
     shared_files = files_of(find_sources(options.dark, journal)) + (
@@ -156,7 +152,8 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
     each = [_merge_options(group, options) for group in groups]
     refuse_replacing_photographs([path for own in each for path in (own.output, own.preview) if path], groups)
     for number, (group, merging) in enumerate(zip(groups, each, strict=True)):
-        stamp = _stamp(merging, shared_files + [path for source in curves.sources(group)[:1] for path in source.paths])
+        curve_files = [path for source in curves.sources(group)[:1] for path in source.paths]
+        stamp = _stamp(merging, shared_files + curve_files, common)
         status = (
             "failed"
             if group.problem
@@ -176,7 +173,7 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
         make_folder(options.output)
     with Outputs([options.report]) as outputs:
         if planned and not options.dry_run:
-            _merge_all(planned, groups, curves, entries, options, journal)
+            _merge_all(planned, groups, curves, common, entries, options, journal)
         if options.report is not None:
             from hdrnoise.report.page import page
 

@@ -10,6 +10,7 @@ from hdrnoise.commands.options.denoising import DenoiseOptions
 from hdrnoise.finish.denoising.denoise import denoise, without_bad_values
 from hdrnoise.formats.images import as_image
 from hdrnoise.formats.outputs import Outputs
+from hdrnoise.formats.paths import one_file
 from hdrnoise.model.errors import UsageError
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.rendering import Rendering
@@ -40,6 +41,7 @@ def _to_develop(image: Radiance, name: str, options: DenoiseOptions) -> tuple[Ra
 
 def run(options: DenoiseOptions, journal: Journal) -> Outcome:
     (item,) = options.inputs
+    item = one_file(item, "denoise") if isinstance(item, Path) else item
     name = str(item) if isinstance(item, Path) else "array"
     with Outputs((delivery := options.delivery).paths) as outputs:
         saving.protect_inputs(outputs, delivery, [item] if isinstance(item, Path) else [])

@@ -10,6 +10,7 @@ from hdrnoise.commands.options.measuring import InspectOptions
 from hdrnoise.formats import json_file
 from hdrnoise.formats.any_file import read_any
 from hdrnoise.formats.curve_files import curve_document
+from hdrnoise.formats.frames import read_frame
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.plan_file import plan_document
 from hdrnoise.formats.profile_file import profile_document
@@ -19,6 +20,7 @@ from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.plan import Plan
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.rendering import LENS_OPCODE_NAMES
 from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.text import Table
 from hdrnoise.pipeline.journal import Journal, Outcome
@@ -46,6 +48,9 @@ def _image_facts(image: Capture | Radiance, origin: str) -> Facts:
         "xyz_to_camera": (rendering.xyz_to_camera, origin),
         "crop": (rendering.crop or rendering.camera_crop, origin),
         "gain_maps": (len(rendering.gain_maps) or None, origin),
+        "illuminants_k": (rendering.profile and [own.temperature_k for own in rendering.profile.calibrations], origin),
+        "baseline_exposure_ev": (rendering.baseline_exposure_ev or None, origin),
+        "lens_opcodes": ([LENS_OPCODE_NAMES[own.number] for own in rendering.lens_opcodes] or None, origin),
     }
 
 
@@ -58,6 +63,7 @@ def _frame_facts(frame: Capture) -> Facts:
         "kind": ("RAW" if frame.is_raw else "linear picture" if frame.is_linear else "picture", origin),
         "samples": (str(frame.pixels.dtype), origin),
         **_image_facts(frame, origin),
+        "declared_curve": (frame.declared_curve and frame.declared_curve.method, origin),
         "black_dn": (frame.site_black_dn, origin),
         "white_dn": (frame.white_dn, origin),
         "clip_dn": (found_dn, origin if found_dn == frame.clip_dn else "a plateau in the pixels"),
@@ -67,7 +73,7 @@ def _frame_facts(frame: Capture) -> Facts:
 
 
 def _facts(source: Source) -> Facts:
-    item = read_any(source.item)
+    item = read_any(source.item) if source.index is None else read_frame(source.item, source.index)
     if isinstance(item, Capture):
         return _frame_facts(item) | {
             "exposure_s" if name == "time_s" else name: given for name, given in source.settings.items()
@@ -83,6 +89,7 @@ def _facts(source: Source) -> Facts:
             "depth": item.depth,
             "other_channels": layers,
             "scale": item.units.scale,
+            "view": item.view or None,
         }
         own |= {
             "white_luminance_cd_m2": item.units.white_luminance_cd_m2,

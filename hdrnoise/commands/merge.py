@@ -49,7 +49,7 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
         options.dark,
         options.measuring,
         (options.method(), options.method(has_noise=False)),
-        Scale(options.scale, options.metered, options.luminance_factor),
+        Scale(options.scale, options.metered, options.luminance_factor, options.exposures == "refine"),
         "mosaic" if delivery.suffix == ".dng" else options.value("space"),
         delivery,
         _precedent(options) if options.like or shared is None else shared,
@@ -77,9 +77,10 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
             "metered": metered,
             "luminance_factor": merged.request.scale.luminance_factor,
         }
+        provenance = replace(merged.provenance, exposure_value=image.units.exposure_value)
         entries = (
             run_entries("merge", names, options.recorded(space=request.space, **used))
-            | merge_entries(merged.recipe, merged.facts, merged.provenance)
+            | merge_entries(merged.recipe, merged.facts, provenance)
             | of_scale
             | {"white_luminance_cd_m2": image.units.white_luminance_cd_m2}
             | ({"stamp": stamp} if stamp else {})

@@ -35,6 +35,11 @@ def first_bytes(path: Path, count: int) -> bytes:
         return stream.read(count)
 
 
+def all_bytes(path: Path) -> bytes:
+    with open_input(path) as stream:
+        return stream.read()
+
+
 def truncated(path: Path) -> InputError:
     return InputError(f"{path}: the file is truncated, and pixels are missing. Copy it again from its source.")
 

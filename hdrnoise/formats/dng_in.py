@@ -1,6 +1,5 @@
 """Reading DNG. Levels and geometry come from the tags, because LibRaw rounds or moves them."""
 
-import contextlib
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -8,56 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from hdrnoise.formats.dng_colour import read_colour
 from hdrnoise.formats.dng_opcodes import Opcodes
+from hdrnoise.formats.dng_pixels import stored_pixels
 from hdrnoise.formats.exif import filled, read_exif
-from hdrnoise.formats.tiff_tags import (
-    PHOTOMETRIC_CFA,
-    PHOTOMETRIC_LINEAR_RAW,
-    Tags,
-    all_pages,
-    check_whole,
-    page_pixels,
-)
+from hdrnoise.formats.tiff_tags import PHOTOMETRIC_LINEAR_RAW, RAW_KINDS, Tags, check_whole, frame_pages
 from hdrnoise.model.arrays import Array, as_rows, repeat_tile
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB, Cfa
-from hdrnoise.model.colour import white_xyz
-from hdrnoise.model.errors import InputError
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.rendering import Rendering
 
 PLANE_COLOURS = "RGBCMYE"
-_LOSSLESS_JPEG = 7
 REFERENCE_WHITE_KEY = "hdrnoise reference white: "
+CAMERA_BASELINE_KEY = "hdrnoise camera baseline: "
 _MAPPED_WHITE_DN = 65535.0
-# EXIF LightSource values, from nearest to daylight to furthest.
-_ILLUMINANT_PREFERENCE = (21, 1, 9, 4, 20, 22, 10, 23, 19, 18, 11)
-
-
-def _stored_pixels(path: Path, page: Any, tags: Tags) -> Array:
-    """libjpeg-turbo is about twice as fast as LibRaw; LibRaw knows the unusual layouts."""
-    unusual = page.compression == _LOSSLESS_JPEG and page.samplesperpixel > 1
-    if any(
-        tags.integers(name, 1)[0] != 1 for name in ("RowInterleaveFactor", "ColumnInterleaveFactor", "SubTileBlockSize")
-    ):
-        raise InputError(f"{path}: interleaved DNG rows are not supported. Convert it with lossless JPEG compression.")
-    if not unusual:
-        with contextlib.suppress(ValueError, RuntimeError, NotImplementedError):
-            pixels = page_pixels(page)
-            if "LinearizationTable" in tags and pixels.dtype.kind == "u":
-                return np.take(tags.numbers("LinearizationTable").astype(np.uint16), pixels, mode="clip")
-            return pixels.astype(
-                np.uint16 if pixels.dtype.kind == "u" and pixels.itemsize <= 2 else np.float32, copy=False
-            )
-    if page.dtype.kind == "f":
-        raise ValueError("its floating-point pixels do not decode")
-    from hdrnoise.formats.libraw import unpacked
-
-    with unpacked(path) as raw:
-        image = raw.raw_image
-        if image.shape[:2] != (page.imagelength, page.imagewidth):
-            raise ValueError("LibRaw decodes another size than the tags state")
-        return np.array(image[..., : page.samplesperpixel] if image.ndim == 3 else image, order="C")
+_LARGEST_BASELINE_EV = 20
+# Of a Bayer sensor's samples.
+_COLOUR_SHARES = (0.25, 0.5, 0.25)
 
 
 def _cfa(page: Any, tags: Tags) -> Cfa:
@@ -87,36 +54,33 @@ def black_tile(tags: Tags, shape: tuple[int, int], channels: int) -> Array:
     return tile.astype(np.float32)
 
 
-def _xyz_to_camera(tags: Tags, colours: int) -> Array | None:
-    def distance_from_daylight(number: int) -> int:
-        illuminant = tags.integers(f"CalibrationIlluminant{number}", 0)[0]
-        return (*_ILLUMINANT_PREFERENCE, illuminant).index(illuminant)
-
-    present = [number for number in (2, 1) if f"ColorMatrix{number}" in tags]
-    if not present or colours == 1:
+def _own_number(tags: Tags, key: str, default: float) -> float | None:
+    """One that hdrnoise noted in a DNG of its own; None for any other DNG."""
+    if not tags.text("Software").startswith("hdrnoise"):
         return None
-    number = min(present, key=distance_from_daylight)
-    calibration = tags.numbers(f"CameraCalibration{number}", *np.eye(colours).flat).reshape(colours, colours)
-    balance = tags.numbers("AnalogBalance", *np.ones(colours))
-    matrix = balance[:, None] * calibration @ tags.numbers(f"ColorMatrix{number}").reshape(colours, 3)
-    return matrix if np.linalg.matrix_rank(matrix) == 3 else None
+    _, found, stated = tags.text("ImageDescription").partition(key)
+    return float(stated.split(";")[0]) if found else default
+
+
+def _baseline_exposure_ev(tags: Tags) -> float:
+    """The camera's. In our own DNGs the tag also holds the factor that brought the values under the white level."""
+    stated = float(tags.numbers("BaselineExposure", 0)[0] + tags.numbers("BaselineExposureOffset", 0)[0])
+    own = _own_number(tags, CAMERA_BASELINE_KEY, 0)
+    return own if own is not None else stated if abs(stated) <= _LARGEST_BASELINE_EV else 0.0
 
 
 def _rendering(tags: Tags, cfa: Cfa, size: tuple[int, int], opcodes: Opcodes) -> Rendering:
-    matrix = _xyz_to_camera(tags, cfa.count)
-    neutral, white = tags.numbers("AsShotNeutral"), tags.numbers("AsShotWhiteXY")
-    if not neutral.size and matrix is not None and white.size == 2 and white.all():
-        neutral = matrix @ white_xyz((white[0], white[1]))
     left, top = tags.integers("DefaultCropOrigin", 0, 0)
     width, height = tags.integers("DefaultCropSize", size[1], size[0])
     crop = (top, left, min(height, size[0] - top), min(width, size[1] - left))
     orientation = tags.integers("Orientation", 1)[0]
-    return Rendering(
-        xyz_to_camera=matrix,
-        white_balance=per_colour(1 / neutral) if neutral.size == cfa.count and np.all(neutral > 0) else None,
+    return replace(
+        read_colour(tags, cfa.count),
         orientation=orientation if 1 <= orientation <= 8 else 1,
         crop=crop if min(crop[2:]) > 0 and crop != (0, 0, *size) else None,
         gain_maps=tuple(opcodes.gain_maps),
+        baseline_exposure_ev=_baseline_exposure_ev(tags),
+        lens_opcodes=tuple(opcodes.lens),
     )
 
 
@@ -129,7 +93,16 @@ def _stated_noise(tags: Tags, colours: int) -> tuple[tuple[float, float], ...] |
         if values.size % 2 == 0 and values.size >= 2 * colours
         else [values[:2]] * colours
     )
-    return tuple((float(slope), float(offset)) for slope, offset in pairs)
+    averaged = _samples_averaged(tags, colours)[:, None]
+    return tuple((float(slope), float(offset)) for slope, offset in np.array(pairs) / averaged)
+
+
+def _samples_averaged(tags: Tags, colours: int) -> Array:
+    """For each colour, the sensor's samples in one pixel. A downscaled DNG still states the noise of one sample."""
+    original = tags.numbers("OriginalDefaultCropSize", *tags.numbers("OriginalDefaultFinalSize"))
+    own = tags.numbers("DefaultCropSize", *tags.numbers("ImageWidth"), *tags.numbers("ImageLength"))
+    area = original.prod() / own.prod() if original.size == 2 and own.all() else 1.0
+    return np.asarray(np.maximum(area * np.array(_COLOUR_SHARES if colours == 3 else [1] * colours), 1))
 
 
 def _with_curves_applied(frame: Capture, opcodes: Opcodes) -> Capture:
@@ -148,25 +121,22 @@ def _with_curves_applied(frame: Capture, opcodes: Opcodes) -> Capture:
 
 def _own_white(tags: Tags) -> float:
     """Our DNGs are scaled to fit under the white level. The exposure tags go with this share of it."""
-    if not str(tags.raw("Software", "")).startswith("hdrnoise"):
-        return 1.0
-    _, key, stated = str(tags.raw("ImageDescription", "")).partition(REFERENCE_WHITE_KEY)
-    return float((float(stated) if key else 1) / 2 ** tags.numbers("BaselineExposure", 0)[0])
+    white = _own_number(tags, REFERENCE_WHITE_KEY, 1)
+    return 1.0 if white is None else float(white / 2 ** tags.numbers("BaselineExposure", 0)[0])
 
 
-def read_dng(path: Path, tiff: Any) -> Capture:
-    pages = all_pages(tiff)
-    raw_kinds = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
-    page = next((page for page in pages if page.subfiletype == 0 and page.photometric in raw_kinds), None)
-    if page is None:
+def read_dng(path: Path, tiff: Any, index: int = 0) -> Capture:
+    pages = [page for page in frame_pages(tiff) if page.photometric in RAW_KINDS]
+    if not pages:
         raise ValueError("it holds no raw image")
+    page = pages[index]
     check_whole(path, page)
-    tags = Tags(page, pages[0])
+    tags = Tags(page, tiff.pages.first)
     cfa = _cfa(page, tags)
     opcodes = Opcodes()
     for stage in (1, 2, 3):
         opcodes.add_list(stage, bytes(tags.raw(f"OpcodeList{stage}", b"")), cfa)
-    stored = _stored_pixels(path, page, tags)
+    stored = stored_pixels(path, page, tags, index)
     top, left, bottom, right = tags.integers("ActiveArea", 0, 0, *stored.shape[:2])
     pixels = np.ascontiguousarray(stored[top:bottom, left:right])
     if not pixels.size:

@@ -7,13 +7,10 @@ import numpy as np
 
 from hdrnoise.model.arrays import Array, as_channels
 from hdrnoise.model.cfa import Cfa
-from hdrnoise.model.rendering import GainMap
+from hdrnoise.model.rendering import LENS_OPCODE_NAMES, GainMap, LensOpcode
 
 _BAD_PIXELS_CONSTANT, _BAD_PIXELS_LIST, _MAP_TABLE, _MAP_POLYNOMIAL, _GAIN_MAP = 4, 5, 7, 8, 9
 _OTHER_NAMES = {
-    1: "WarpRectilinear",
-    2: "WarpFisheye",
-    3: "FixVignetteRadial",
     6: "TrimBounds",
     7: "MapTable",
     8: "MapPolynomial",
@@ -22,7 +19,6 @@ _OTHER_NAMES = {
     11: "DeltaPerColumn",
     12: "ScalePerRow",
     13: "ScalePerColumn",
-    14: "WarpRectilinear2",
 }
 _AREA = struct.Struct(">8I")
 
@@ -36,13 +32,18 @@ class Opcodes:
     """Top, left, bottom, right, in the stored image."""
     curves: list[tuple[int, bytes]] = field(default_factory=list)
     gain_maps: list[GainMap] = field(default_factory=list)
+    lens: list[LensOpcode] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
     def add_list(self, stage: int, data: bytes, cfa: Cfa) -> None:
         offset = 4
         for _ in range(int.from_bytes(data[:4], "big")):
-            opcode, _, _, size = struct.unpack_from(">4I", data, offset)
-            self._add(stage, opcode, data[offset + 16 : offset + 16 + size], cfa)
+            opcode, version, flags, size = struct.unpack_from(">4I", data, offset)
+            parameters = data[offset + 16 : offset + 16 + size]
+            if opcode in LENS_OPCODE_NAMES:
+                self.lens.append(LensOpcode(opcode, version, flags, parameters.hex()))
+            else:
+                self._add(stage, opcode, parameters, cfa)
             offset += 16 + size
 
     def _add(self, stage: int, opcode: int, data: bytes, cfa: Cfa) -> None:
@@ -80,6 +81,14 @@ class Opcodes:
             area[...] = _mapped(opcode, data, area)
             tops[plane : plane + planes] = _mapped(opcode, data, np.ones(1))
         return tops
+
+
+def opcode_list(opcodes: tuple[LensOpcode, ...]) -> bytes:
+    """As a tag holds it."""
+    return struct.pack(">I", len(opcodes)) + b"".join(
+        struct.pack(">4I", own.number, own.version, own.flags, len(own.parameters) // 2) + bytes.fromhex(own.parameters)
+        for own in opcodes
+    )
 
 
 def _mapped(opcode: int, data: bytes, levels: Array) -> Array:

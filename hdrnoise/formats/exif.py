@@ -14,10 +14,15 @@ from typing import Any, BinaryIO
 import exifread
 
 from hdrnoise.formats.access import open_input
+from hdrnoise.formats.tiff_tags import Tags
 from hdrnoise.model.limits import LONGEST_TIME_S, SHORTEST_TIME_S
 from hdrnoise.model.quantities import parse_number
 from hdrnoise.model.shot import Shot
 
+SHARED_TIME = "the file's first frame"
+"""The source of a time that a file of several frames states only once."""
+# exifread has no name for the tag 0x8831.
+_SENSITIVITY_TAGS = ("StandardOutputSensitivity", "0x8831", "RecommendedExposureIndex", "ISOSpeed")
 _HEAD_BYTES = 300_000
 _ISO_TOO_HIGH_FOR_TAG = 65535
 _PLAUSIBLE = {
@@ -28,12 +33,12 @@ _PLAUSIBLE = {
 }
 # Each number's tags, best first. The APEX tags hold logarithms.
 _NUMBER_TAGS: dict[str, dict[str, Callable[[float], float]]] = {
-    "time_s": {"ExposureTime": float, "ShutterSpeedValue": lambda apex: 2**-apex if apex else 0},
+    "time_s": {"ExposureTime": float, "ShutterSpeedValue": lambda apex: 2**-apex},
     "iso": {
-        "ISOSpeedRatings": lambda iso: 0 if iso == _ISO_TOO_HIGH_FOR_TAG else iso,
         **dict.fromkeys(
-            ("PhotographicSensitivity", "RecommendedExposureIndex", "ISOSpeed", "ISO", "ISOSetting"), float
+            ("ISOSpeedRatings", "PhotographicSensitivity"), lambda iso: 0 if iso == _ISO_TOO_HIGH_FOR_TAG else iso
         ),
+        **dict.fromkeys((*_SENSITIVITY_TAGS, "ISO", "ISOSetting"), float),
     },
     "f_number": {"FNumber": float, "ApertureValue": lambda apex: 2 ** (apex / 2) if apex else 0},
     "focal_length_mm": {"FocalLength": float},
@@ -109,6 +114,12 @@ def _text(values: Any) -> str:
 def _shot(tags: dict[str, tuple[Any, str]]) -> Shot:
     values: dict[str, Any] = {}
     sources = {}
+    # A writer that fills ExposureTime with zero has filled the APEX tag with zero too, and does not mean 1 s.
+    if "ExposureTime" in tags and _number(tags.get("ShutterSpeedValue", (None,))[0]) == 0:
+        tags = {tag: entry for tag, entry in tags.items() if tag != "ShutterSpeedValue"}
+    # These types say that the ISO is not the standard output sensitivity.
+    if _number(tags.get("SensitivityType", (None,))[0]) in (2, 3, 6):
+        tags = {tag: entry for tag, entry in tags.items() if tag not in _SENSITIVITY_TAGS[:2]}
     for field, candidates in _NUMBER_TAGS.items():
         for tag, convert in candidates.items():
             with contextlib.suppress(OverflowError):
@@ -139,6 +150,29 @@ def read_exif(path: Path, embedded: bytes = b"") -> Exif:
         int(orientation) if orientation in range(1, 9) else 1,
         "adobe" if adobe else "srgb" if colour_space == 1 else "",
     )
+
+
+def _page_settings(page: Any) -> dict[str, float]:
+    tags = Tags(page)
+    nested = tags.raw("ExifTag", {})
+    found = {}
+    for field, name in (("time_s", "ExposureTime"), ("iso", "ISOSpeedRatings"), ("f_number", "FNumber")):
+        value = nested.get(name, math.nan)
+        is_ratio = isinstance(value, tuple) and field != "iso"
+        number = _number(f"{value[0]}/{value[1]}" if is_ratio else list(value) if isinstance(value, tuple) else value)
+        if plausible(field, number := float(tags.numbers(name, number)[0])):
+            found[field] = number
+    return found
+
+
+def with_page_settings(shot: Shot, pages: list[Any], index: int) -> Shot:
+    """`shot` is that of a TIFF as a whole, and `pages` are its frames, which may state settings of their own."""
+    own: dict[str, Any] = _page_settings(pages[index])
+    sources = shot.sources | dict.fromkeys(own, "the frame's own tags")
+    # Some writers repeat the first frame's tags on every page.
+    if index and shot.time_s and own.get("time_s", shot.time_s) == shot.time_s and own.get("iso", shot.iso) == shot.iso:
+        sources["time_s"] = SHARED_TIME
+    return replace(shot, **own, sources=sources)
 
 
 def filled(shot: Shot, source: str, **values: Any) -> Shot:

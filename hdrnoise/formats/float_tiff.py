@@ -9,10 +9,12 @@ import numpy as np
 import tifffile
 
 from hdrnoise.formats.frames import read_frame
+from hdrnoise.formats.icc import linearised
 from hdrnoise.formats.tiff_tags import page_pixels
 from hdrnoise.model.colour import XYZ, Primaries
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.rendering import turned_upright
 from hdrnoise.numerics.parallel import thread_count
 from hdrnoise.version import __version__
 
@@ -55,10 +57,13 @@ def read_float_tiff(path: Path) -> Radiance:
     if matrix is not None:
         red, green, blue = ((float(x / (x + y + z)), float(y / (x + y + z))) for x, y, z in np.linalg.inv(matrix).T)
         primaries = Primaries(red, green, blue)
-    image = Radiance(frame.pixels, frame.cfa, space="unknown", primaries=primaries, shot=frame.shot)
     with tifffile.TiffFile(path) as tiff:
-        if (page := tiff.pages.first).samplesperpixel == frame.cfa.count:
+        page, turn = tiff.pages.first, frame.rendering.orientation
+        # Editors export floats behind their profile's curve too.
+        value = frame.pixels if frame.is_linear else linearised(frame.pixels, page.iccprofile)
+        image = Radiance(turned_upright(value, turn), frame.cfa, space="unknown", primaries=primaries, shot=frame.shot)
+        if page.samplesperpixel == frame.cfa.count:
             return image
-        alpha = page_pixels(page)[..., frame.cfa.count].astype(np.float32)
+        alpha = turned_upright(page_pixels(page)[..., frame.cfa.count].astype(np.float32), turn)
         is_straight = page.extrasamples[:1] == (tifffile.EXTRASAMPLE.UNASSALPHA,)
     return replace(image, other_channels={"A": alpha}, has_straight_alpha=is_straight)

@@ -10,11 +10,12 @@ import numpy as np
 from hdrnoise.formats.access import decoding, first_bytes, hdr_format
 from hdrnoise.formats.float_tiff import read_float_tiff, write_float_tiff
 from hdrnoise.formats.frames import read_frame
+from hdrnoise.formats.hdr_frames import HDR_READERS
 from hdrnoise.formats.json_file import Document
-from hdrnoise.formats.netpbm import read_netpbm, write_pfm
-from hdrnoise.formats.radiance_exr import described_fields, read_radiance_exr, write_radiance_exr
+from hdrnoise.formats.netpbm import write_pfm
+from hdrnoise.formats.radiance_exr import described_fields, write_radiance_exr
 from hdrnoise.formats.records import record_naming
-from hdrnoise.formats.rgbe import read_rgbe, write_rgbe
+from hdrnoise.formats.rgbe import write_rgbe
 from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.limits import check_image_size
@@ -30,12 +31,7 @@ IMAGE_WRITERS: dict[str, Callable[[BinaryIO, Radiance], None]] = {
 }
 
 
-def _read_pfm(path: Path) -> Radiance:
-    pixels, _ = read_netpbm(path)
-    return Radiance(pixels, RGB if pixels.ndim == 3 else GREY, space="unknown")
-
-
-_READERS = {"EXR": read_radiance_exr, "a Radiance picture": read_rgbe, "PFM": _read_pfm, "TIFF": read_float_tiff}
+_READERS = HDR_READERS | {"TIFF": read_float_tiff}
 
 
 def _as_described(path: Path, kind: str, description: Document) -> Radiance:

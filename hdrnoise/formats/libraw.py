@@ -10,6 +10,7 @@ import rawpy
 
 from hdrnoise.formats.access import open_input
 from hdrnoise.formats.exif import filled, read_exif
+from hdrnoise.formats.paths import PICTURE_NAMES
 from hdrnoise.model.arrays import Array, repeat_tile
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.cfa import GREY, RGB, Cfa
@@ -19,30 +20,57 @@ from hdrnoise.model.limits import check_image_size
 from hdrnoise.model.noise import per_colour
 from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.shot import Shot
+from hdrnoise.numerics.parallel import on_own_thread
 
 _ORIENTATION_OF_FLIP = {0: 1, 1: 2, 3: 3, 2: 4, 4: 5, 6: 6, 7: 7, 5: 8}
+_TO_DNG = "Convert it to DNG with Adobe DNG Converter."
+_TO_TIFF = "Export each frame as a linear 16-bit TIFF or an EXR with {}."
+_CONVERSIONS = {
+    ".gpr": ("GoPro's GPR", "Convert it to DNG with Adobe DNG Converter or GoPro's gpr_tools."),
+    ".nef": ("a Nikon RAW file with High Efficiency compression or from a new camera", _TO_DNG),
+    ".arw": ("a Sony RAW file with a new compression or from a new camera", _TO_DNG),
+    ".x3f": ("Sigma's X3F", _TO_TIFF.format("Sigma Photo Pro")),
+    ".crm": ("Canon's Cinema RAW Light", _TO_TIFF.format("Canon's Cinema RAW Development")),
+    ".braw": ("Blackmagic RAW", _TO_TIFF.format("DaVinci Resolve")),
+    ".r3d": ("RED's R3D", _TO_TIFF.format("REDCINE-X")),
+    ".nev": ("Nikon's N-RAW", _TO_TIFF.format("DaVinci Resolve")),
+    ".ari": ("ARRIRAW", _TO_TIFF.format("the ARRI Reference Tool")),
+}
+
+
+def _unsupported(path: Path) -> InputError:
+    if known := _CONVERSIONS.get(path.suffix.lower()):
+        return InputError(f"{path}: this is {known[0]}, which LibRaw cannot decode, or it is damaged. {known[1]}")
+    return InputError(
+        f"{path}: this is not a picture that hdrnoise reads ({PICTURE_NAMES}), nor a RAW file that LibRaw can decode. "
+        "If it is whole and from a new camera, upgrade rawpy, or convert it to DNG with Adobe DNG Converter."
+    )
+
+
+def _linear_picture(raw: Any, **settings: Any) -> Array:
+    """(N, 3): a sample of LibRaw's own rendering, which shows what rawpy does not."""
+    linear = {"half_size": True, "gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
+    return np.asarray(on_own_thread(lambda: raw.postprocess(**linear, **settings))[::4, ::4].reshape(-1, 3), float)
 
 
 @contextlib.contextmanager
-def unpacked(path: Path) -> Iterator[Any]:
+def unpacked(path: Path, index: int = 0) -> Iterator[Any]:
     """The decoded file. Its arrays are views of LibRaw's memory, and end with the block."""
     try:
         # Through a stream, because LibRaw cannot open every name that the file system can.
         with open_input(path) as stream, rawpy.RawPy() as raw:
+            raw.set_unpack_params(shot_select=index)
             raw.open_buffer(stream)
             check_image_size(str(path), raw.sizes.raw_height, raw.sizes.raw_width)
-            raw.unpack()
+            on_own_thread(raw.unpack)
             yield raw
     except rawpy.LibRawFileUnsupportedError:
-        raise InputError(
-            f"{path}: this is not a JPEG, PNG, TIFF or PGM file, nor a RAW file that LibRaw can decode. "
-            "If it is whole and from a new camera, upgrade rawpy or convert it to DNG."
-        ) from None
+        raise _unsupported(path) from None
     except (rawpy.LibRawError, NotImplementedError) as error:
         cause = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else error
         raise InputError(
             f"{path}: the pixels cannot be decoded ({cause}); the file is truncated, damaged or not an image. "
-            "Copy it again from its source."
+            f"Copy it again from its source. If it is whole: {_CONVERSIONS.get(path.suffix.lower(), ('', _TO_DNG))[1]}"
         ) from None
 
 
@@ -70,14 +98,25 @@ def _layout(path: Path, raw: Any) -> tuple[Cfa, Array]:
 
 def _probed_matrix(raw: Any) -> Array:
     """Camera to sRGB, or zeros. For a few old cameras LibRaw has one that rawpy shows only by applying it."""
-    linear = {"half_size": True, "gamma": (1, 1), "no_auto_bright": True, "output_bps": 16, "user_wb": [1.0] * 4}
     camera, srgb = (
-        raw.postprocess(output_color=space, **linear)[::4, ::4].reshape(-1, 3).astype(float)
+        _linear_picture(raw, output_color=space, user_wb=[1.0] * 4)
         for space in (rawpy.ColorSpace.raw, rawpy.ColorSpace.sRGB)
     )
     sound = np.all((srgb > 0) & (srgb < 65535), axis=1)
     matrix = np.linalg.lstsq(camera[sound], srgb[sound])[0].T
     return np.asarray(matrix * (np.abs(matrix - np.eye(3)).max() > 0.01))
+
+
+def _is_balanced(raw: Any, gains: Array) -> bool:
+    """Whether the camera has applied `gains` already, as in Sony's, Nikon's and Canon's small RAW formats.
+
+    rawpy does not show LibRaw's flag, so the pixels are overwritten with grey to see what LibRaw makes of it.
+    """
+    black_dn = np.array(raw.black_level_per_channel[:3])
+    raw.raw_image[..., :3] = black_dn + (raw.white_level - black_dn) // 16
+    shown = _linear_picture(raw, output_color=rawpy.ColorSpace.raw, use_camera_wb=True, adjust_maximum_thr=0)
+    applied = np.maximum(np.median(shown, axis=0), 1)
+    return bool(np.ptp(np.log(applied)) < np.ptp(np.log(applied / gains)))
 
 
 def _rendering(raw: Any, cfa: Cfa) -> Rendering:
@@ -88,6 +127,8 @@ def _rendering(raw: Any, cfa: Cfa) -> Rendering:
     if not matrix.any():
         camera_to_srgb = _probed_matrix(raw) if cfa.count == 3 and not camera_to_srgb.any() else camera_to_srgb
         matrix = np.linalg.pinv(camera_to_srgb) @ SRGB.from_xyz() / np.where(daylight > 0, daylight, 1)[:, None]
+    if cfa.interleaved and np.all(gains > 0) and _is_balanced(raw, gains):
+        matrix, gains = matrix * (gains / gains[1])[:, None], np.ones(3)
     top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
     fits = 0 <= top < top + sizes.crop_height <= sizes.height and 0 <= left < left + sizes.crop_width <= sizes.width
     return Rendering(
@@ -113,8 +154,8 @@ def _shot(path: Path, raw: Any) -> Shot:
     )
 
 
-def read_raw(path: Path) -> Capture:
-    with unpacked(path) as raw:
+def read_raw(path: Path, index: int = 0) -> Capture:
+    with unpacked(path, index) as raw:
         cfa, libraw_sites = _layout(path, raw)
         visible = raw.raw_image_visible
         if visible.ndim == 3:
@@ -126,9 +167,11 @@ def read_raw(path: Path) -> Capture:
         if np.all(linear_up_to > 0.5 * clip_dn):
             clip_dn = np.minimum(clip_dn, linear_up_to)
         stretched = abs(raw.sizes.pixel_aspect - 1) > 0.01
+        # Copied first, because finding the rendering may overwrite them.
+        pixels = np.array(visible, order="C")
         return Capture(
             str(path),
-            np.array(visible, order="C"),
+            pixels,
             cfa,
             black_dn,
             float(raw.white_level),

@@ -8,7 +8,9 @@ import numpy as np
 
 from hdrnoise.formats.access import open_input, truncated
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.cfa import GREY, RGB
 from hdrnoise.model.limits import check_image_size
+from hdrnoise.model.radiance import Radiance
 
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _HEADER = re.compile(
@@ -39,6 +41,11 @@ def read_netpbm(path: Path) -> tuple[Array, float]:
         raise truncated(path)
     pixels = values[: np.prod(shape)].reshape(shape).astype(stored.newbyteorder("="))
     return np.ascontiguousarray(pixels[::-1]) if is_float else pixels, top
+
+
+def read_pfm(path: Path) -> Radiance:
+    pixels, _ = read_netpbm(path)
+    return Radiance(pixels, RGB if pixels.ndim == 3 else GREY, space="unknown")
 
 
 def write_pfm(stream: BinaryIO, pixels: Array) -> None:

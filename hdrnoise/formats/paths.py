@@ -6,14 +6,17 @@ import unicodedata
 from pathlib import Path
 
 from hdrnoise.formats.records import record_naming
-from hdrnoise.model.errors import InputError
+from hdrnoise.model.errors import InputError, UsageError
 
 RAW_SUFFIXES = frozenset(
     ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .gpr .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .ori .pef .raf "
     ".raw .rw2 .rwl .sr2 .srf .srw .x3f".split()
 )
-PICTURE_SUFFIXES = frozenset((".jpg", ".jpeg", ".jpe", ".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm"))
-FRAME_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES
+_PLAIN_SUFFIXES = frozenset((".jpg", ".jpeg", ".jpe", ".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm"))
+PICTURE_SUFFIXES = _PLAIN_SUFFIXES | {".heic", ".heif", ".hif", ".avif", ".jxl", ".webp", ".bmp"}
+HDR_SUFFIXES = frozenset((".exr", ".hdr", ".pic", ".pfm"))
+FRAME_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES | HDR_SUFFIXES
+PICTURE_NAMES = "JPEG, HEIF, AVIF, JPEG XL, WebP, PNG, BMP, TIFF, PGM, EXR, .hdr or PFM"
 LIST_SUFFIXES = frozenset((".hdrgen", ".txt", ".csv", ".tsv", ".lst", ".list"))
 
 
@@ -35,9 +38,18 @@ def files_in(folder: Path, suffixes: frozenset[str] = FRAME_SUFFIXES) -> list[Pa
 
 
 def without_twin_pictures(paths: list[Path]) -> list[Path]:
-    """Of each RAW+JPEG pair, the RAW file."""
-    raw_stems = {path.with_suffix("") for path in paths if path.suffix.lower() in RAW_SUFFIXES}
-    return [path for path in paths if path.suffix.lower() in RAW_SUFFIXES or path.with_suffix("") not in raw_stems]
+    """Of each RAW+JPEG pair the RAW file, and of a JPEG beside a HEIC or the like, the JPEG."""
+
+    def rank(path: Path) -> int:
+        return (path.suffix.lower() in RAW_SUFFIXES) * 2 + (path.suffix.lower() in _PLAIN_SUFFIXES)
+
+    best = {path.with_suffix(""): rank(path) for path in sorted(paths, key=rank)}
+    return [path for path in paths if rank(path) == best[path.with_suffix("")]]
+
+
+def without_hdr_images(paths: list[Path]) -> list[Path]:
+    """Beside photographs, an EXR or the like is some program's result. Where there are none, they are the frames."""
+    return [path for path in paths if path.suffix.lower() not in HDR_SUFFIXES] or paths
 
 
 def exists(path: Path) -> bool:
@@ -48,7 +60,7 @@ def exists(path: Path) -> bool:
 
 
 def no_frames_in(folder: Path) -> InputError:
-    return InputError(f"{folder}: the folder holds no RAW, JPEG, PNG, TIFF or PGM file. Name the folder that does.")
+    return InputError(f"{folder}: the folder holds no RAW, {PICTURE_NAMES} file. Name the folder that does.")
 
 
 def expand(path: Path) -> list[Path]:
@@ -56,7 +68,7 @@ def expand(path: Path) -> list[Path]:
     if exists(path) and path.is_dir():
         # An earlier merge or preview is not a frame, unless the folder holds nothing else.
         found = files_in(path)
-        found = without_twin_pictures([file for file in found if not record_naming(file)] or found)
+        found = without_twin_pictures(without_hdr_images([file for file in found if not record_naming(file)] or found))
         if not found:
             raise no_frames_in(path)
         return found
@@ -73,6 +85,14 @@ def expand(path: Path) -> list[Path]:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def one_file(path: Path, command: str) -> Path:
+    """The file itself, or the one match of a glob, which the shells of Windows do not expand."""
+    found = [path] if exists(path) else expand(path)
+    if len(found) > 1:
+        raise UsageError(f"{path}: {command} takes one image, and {len(found)} files match. Run it once for each.")
+    return found[0]
 
 
 def resolve_written(name: str, folder: Path) -> Path:

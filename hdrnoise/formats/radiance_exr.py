@@ -9,20 +9,33 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hdrnoise.formats.access import decoding
+from hdrnoise.formats.exif import filled
 from hdrnoise.formats.exr import read_exr, write_exr
 from hdrnoise.formats.json_file import FORMAT_VERSION, Document, check_version, plain
 from hdrnoise.model.arrays import Array, as_channels
+from hdrnoise.model.camera_profile import Calibration, CameraProfile
 from hdrnoise.model.cfa import COLOUR_NAMES, GREY, RGB, Cfa
-from hdrnoise.model.colour import D65, XYZ, Primaries
+from hdrnoise.model.colour import ADOBE_RGB, COLOUR_SPACES, D65, DISPLAY_P3, RADIANCE_RGB, SRGB, XYZ, Primaries
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.radiance import Radiance, Units
-from hdrnoise.model.rendering import GainMap, Rendering
+from hdrnoise.model.rendering import GainMap, LensOpcode, Rendering
 from hdrnoise.model.shot import Shot
 from hdrnoise.numerics.float32 import to_half
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.version import __version__
 
 _OWN_ATTRIBUTE = "hdrnoise"
+# In capitals, as in a Radiance picture: `view` names one eye of a stereo pair.
+_VIEW_ATTRIBUTE = "VIEW"
+_INTEROP_PRIMARIES = {
+    "lin_rec709_scene": SRGB,
+    "lin_rec2020_scene": COLOUR_SPACES["rec2020"],
+    "lin_p3d65_scene": DISPLAY_P3,
+    "lin_adobergb_scene": ADOBE_RGB,
+    "lin_ap0_scene": COLOUR_SPACES["aces"],
+    "lin_ap1_scene": COLOUR_SPACES["acescg"],
+    "lin_ciexyzd65_scene": XYZ,
+}
 _SHOT_ATTRIBUTES = {
     "expTime": "time_s",
     "isoSpeed": "iso",
@@ -50,6 +63,7 @@ def own_description(radiance: Radiance) -> Document:
             "space": radiance.space,
             **{name: asdict(getattr(radiance, name)) for name in ("cfa", "rendering", "units")},
             "primaries": radiance.primaries and radiance.primaries.flat,
+            "view": radiance.view,
             "shot": asdict(replace(radiance.shot, sources={})),
         }
     )
@@ -65,6 +79,7 @@ def _attributes(radiance: Radiance) -> dict[str, Any]:
         "whiteLuminance": radiance.units.white_luminance_cd_m2,
         "chromaticities": radiance.primaries and tuple(map(float, radiance.primaries.flat)),
         "adoptedNeutral": D65 if radiance.primaries == XYZ else None,
+        _VIEW_ATTRIBUTE: radiance.view,
         "cfaPattern": radiance.cfa.name if radiance.cfa.is_mosaic else None,
         "software": f"hdrnoise {__version__}",
         _OWN_ATTRIBUTE: json.dumps(own_description(radiance)),
@@ -112,18 +127,54 @@ def _fields(stored: dict[str, Any], *arrays: str) -> dict[str, Any]:
 
 
 def _primaries(flat: Any) -> Primaries | None:
-    return None if flat is None else Primaries.from_flat(flat)
+    """An EXR rounds them to single precision, and two of the known spaces are told by their exact values."""
+    if flat is None:
+        return None
+    known = (own for own in (XYZ, RADIANCE_RGB) if np.allclose(own.flat, flat, atol=1e-6))
+    return next(known, None) or Primaries.from_flat(flat)
+
+
+def _rendering(stored: Document) -> Rendering:
+    parts: dict[str, Any] = {
+        "gain_maps": tuple(GainMap(**_fields(entry, "gains")) for entry in stored["gain_maps"]),
+        "lens_opcodes": tuple(LensOpcode(**entry) for entry in stored.get("lens_opcodes", ())),
+    }
+    if profile := stored.get("profile"):
+        matrices = ("colour_matrix", "camera_calibration", "forward_matrix")
+        calibrations = tuple(Calibration(**_fields(entry, *matrices)) for entry in profile["calibrations"])
+        parts["profile"] = CameraProfile(calibrations, tuple(profile["analog_balance"]), profile["signature"])
+    return Rendering(**_fields(stored, "xyz_to_camera") | parts)
+
+
+def _standard_fields(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those of a Radiance that another program's attributes give."""
+    kinds = {field: str if isinstance(getattr(Shot(), field), str) else float for field in _SHOT_ATTRIBUTES.values()}
+    stated = {
+        field: value
+        for name, field in _SHOT_ATTRIBUTES.items()
+        if isinstance(value := attributes.get(name), kinds[field])
+    }
+    luminance, view = attributes.get("whiteLuminance"), attributes.get(_VIEW_ATTRIBUTE)
+    named = _INTEROP_PRIMARIES.get(str(attributes.get("colorInteropID")))
+    return {
+        "primaries": named or _primaries(attributes.get("chromaticities")),
+        "shot": filled(Shot(), "the EXR's attributes", **stated),
+        "units": Units(
+            white_luminance_cd_m2=luminance if isinstance(luminance, float) and 0 < luminance < np.inf else None
+        ),
+        "view": view if isinstance(view, str) else "",
+    }
 
 
 def described_fields(path: Path, own: Document) -> dict[str, Any]:
     """Those of a Radiance, from `own_description`."""
     check_version(path, own.get("version"))
-    gain_maps = tuple(GainMap(**_fields(entry, "gains")) for entry in own["rendering"].pop("gain_maps"))
     return {
         "space": own["space"],
         "cfa": Cfa(**_fields(own["cfa"])),
         "primaries": _primaries(own["primaries"]),
-        "rendering": Rendering(**_fields(own["rendering"], "xyz_to_camera"), gain_maps=gain_maps),
+        "rendering": _rendering(own["rendering"]),
+        "view": own.get("view", ""),
         "units": Units(**_fields(own["units"], "to_dn_per_s")),
         "shot": Shot(**own["shot"]),
     }
@@ -145,8 +196,7 @@ def read_radiance_exr(path: Path) -> Radiance:
     if not fields or not channels.keys() >= set(_channel_names(fields["cfa"])):
         layer = _colour_layer(channels.keys())
         cfa = RGB if channels.keys() >= {layer + name for name in "RGB"} else GREY
-        primaries = _primaries(attributes.get("chromaticities"))
-        fields = {"space": "unknown", "cfa": cfa, "primaries": primaries, "layer": layer}
+        fields = {"space": "unknown", "cfa": cfa, "layer": layer, **_standard_fields(attributes)}
     else:
         written = _attributes(Radiance(np.empty(0), **fields))
         attributes = {name: value for name, value in attributes.items() if name not in written}

@@ -12,7 +12,9 @@ from hdrnoise.numerics.parallel import thread_count
 
 PHOTOMETRIC_CFA = 32803
 PHOTOMETRIC_LINEAR_RAW = 34892
+RAW_KINDS = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
 _RATIONAL_TYPES = (5, 10)
+_PAGE_OF_DOCUMENT = 2
 
 
 class Tags:
@@ -30,6 +32,14 @@ class Tags:
     def raw(self, name: str, default: Any = None) -> Any:
         tag = self._find(name)
         return default if tag is None else tag.value
+
+    @property
+    def byte_order(self) -> str:
+        return str(self._pages[0].parent.byteorder)
+
+    def text(self, name: str) -> str:
+        value = self.raw(name, "")
+        return (value if isinstance(value, str) else bytes(value).decode("utf-8", "replace")).strip("\0")
 
     def numbers(self, name: str, *default: float) -> Array:
         """As float64, with rationals divided out. 0/0 is 0."""
@@ -58,6 +68,14 @@ def all_pages(tiff: Any) -> list[Any]:
     """The first directory, those below it, and the next few."""
     first = tiff.pages.first
     return [first, *(first.pages or ()), *tiff.pages[1:8]]
+
+
+def frame_pages(tiff: Any) -> list[Any]:
+    """The directories that each hold a whole frame: no preview or mask, and all like the first."""
+    pages = [own for page in tiff.pages for own in (page, *(page.pages or ()))]
+    whole = [page for page in pages if page.subfiletype in (0, _PAGE_OF_DOCUMENT)]
+    whole = [page for page in whole if page.photometric in RAW_KINDS] or whole
+    return [page for page in whole if (page.shape, page.dtype) == (whole[0].shape, whole[0].dtype)]
 
 
 def check_whole(path: Path, page: Any) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from hdrnoise.model.arrays import Array, as_rows, repeat_tile
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.rendering import Rendering
+from hdrnoise.model.response import ResponseCurve
 from hdrnoise.model.shot import Shot
 
 
@@ -66,6 +67,8 @@ class Capture(BlackAndWhite):
     """From the values of floats. It then sets only the tolerances, and the result keeps their unit."""
     has_data: Array | None = field(default=None, kw_only=True)
     """(H, W), false where the file's alpha says that it has no data."""
+    declared_curve: ResponseCurve | None = field(default=None, kw_only=True)
+    """The curve that a picture's profile or colour tags state. A camera's own tone curve comes on top of it."""
 
     @property
     def fields(self) -> dict[str, Any]:

@@ -20,6 +20,10 @@ def white_xyz(white: tuple[float, float]) -> Array:
     return np.array([x / y, 1.0, (1 - x - y) / y])
 
 
+def chromaticity(xyz: Array) -> tuple[float, float]:
+    return float(xyz[0] / xyz.sum()), float(xyz[1] / xyz.sum())
+
+
 def adaptation(source: tuple[float, float], target: tuple[float, float]) -> Array:
     """The Bradford matrix that takes XYZ under one white to XYZ under another."""
     cone_gains = (_BRADFORD @ white_xyz(target)) / (_BRADFORD @ white_xyz(source))
@@ -56,6 +60,9 @@ class Primaries:
             return np.eye(3)
         columns = np.array([[x, y, 1 - x - y] for x, y in (self.red, self.green, self.blue)]).T
         native = columns * np.linalg.solve(columns, white_xyz(self.white))
+        if self == RADIANCE_RGB:
+            # Radiance takes luminance straight from its RGB, which Bradford's transform would change.
+            return np.asarray(white_xyz(D65)[:, None] * native)
         return np.asarray(adaptation(self.white, D65) @ native)
 
     def from_xyz(self) -> Array:
@@ -65,6 +72,8 @@ class Primaries:
 SRGB = Primaries((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
 ADOBE_RGB = Primaries((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 XYZ = Primaries((1.0, 0.0), (0.0, 1.0), (0.0, 0.0), (1 / 3, 1 / 3))
+RADIANCE_RGB = Primaries((0.64, 0.33), (0.29, 0.60), (0.15, 0.06), (1 / 3, 1 / 3))
+DISPLAY_P3 = Primaries((0.68, 0.32), (0.265, 0.69), (0.15, 0.06))
 COLOUR_SPACES = {
     "srgb": SRGB,
     "rec2020": Primaries((0.708, 0.292), (0.170, 0.797), (0.131, 0.046)),
@@ -73,6 +82,19 @@ COLOUR_SPACES = {
     "xyz": XYZ,
 }
 SPACES = (*COLOUR_SPACES, "camera", "mosaic")
+NAMED_PRIMARIES = {
+    1: SRGB,
+    4: Primaries((0.67, 0.33), (0.21, 0.71), (0.14, 0.08), (0.310, 0.316)),
+    5: Primaries((0.64, 0.33), (0.29, 0.60), (0.15, 0.06)),
+    **dict.fromkeys((6, 7), Primaries((0.63, 0.34), (0.31, 0.595), (0.155, 0.07))),
+    8: Primaries((0.681, 0.319), (0.243, 0.692), (0.145, 0.049), (0.310, 0.316)),
+    9: COLOUR_SPACES["rec2020"],
+    10: XYZ,
+    11: Primaries(DISPLAY_P3.red, DISPLAY_P3.green, DISPLAY_P3.blue, (0.314, 0.351)),
+    12: DISPLAY_P3,
+    22: Primaries((0.63, 0.34), (0.295, 0.605), (0.155, 0.077)),
+}
+"""By their code points in ITU-T H.273."""
 
 
 def srgb_to_linear(encoded: Array) -> Array:

@@ -25,6 +25,8 @@ class Units:
     white_luminance_cd_m2: float | None = None
     reference_white: float = 1.0
     """The value of green at the reference frame's white level."""
+    exposure_value: float | None = None
+    """The `ev:N` that gives other frames the scale of this merge."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Radiance:
     has_straight_alpha: bool = False
     """The values are not multiplied by the channel A, as an EXR's are."""
     record: dict[str, Any] = field(default_factory=dict, repr=False)
+    view: str = field(default="", kw_only=True)
+    """Which direction each pixel looks in, as Radiance's view options."""
+    header_lines: tuple[str, ...] = field(default=(), kw_only=True)
+    """What else the header of a Radiance picture held, to be written back."""
 
     @property
     def size(self) -> tuple[int, int]:

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.camera_profile import CameraProfile
 from hdrnoise.model.colour import D65, white_xyz
+
+LENS_OPCODE_NAMES = {1: "WarpRectilinear", 2: "WarpFisheye", 3: "FixVignetteRadial", 14: "WarpRectilinear2"}
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,20 @@ class GainMap:
 
 
 @dataclass(frozen=True)
+class LensOpcode:
+    """A DNG's warp or vignetting correction, as the file stores it."""
+
+    number: int
+    version: int
+    flags: int
+    parameters: str
+    """In hexadecimal."""
+
+
+@dataclass(frozen=True)
 class Rendering:
     xyz_to_camera: Array | None = None
-    """(colours, 3)."""
+    """(colours, 3), under daylight."""
     white_balance: tuple[float, ...] | None = None
     """The camera's own gains, one a colour."""
     orientation: int = 1
@@ -38,9 +52,29 @@ class Rendering:
     camera_crop: tuple[int, int, int, int] | None = None
     """The part of another RAW format that the camera's own JPEG shows."""
     gain_maps: tuple[GainMap, ...] = ()
+    profile: CameraProfile | None = None
+    """A DNG's matrices for other light."""
+    baseline_exposure_ev: float = 0.0
+    """How much brighter a DNG is to be shown than its white level implies."""
+    lens_opcodes: tuple[LensOpcode, ...] = ()
 
     def daylight_gains(self, colours: int) -> Array:
         """The gains that make D65 neutral."""
         if self.xyz_to_camera is None:
             return np.ones(colours)
         return np.asarray(1 / (self.xyz_to_camera @ white_xyz(D65)))
+
+
+def sensor_view(upright: Array, orientation: int) -> Array:
+    """A view of the last two axes that undoes an EXIF orientation."""
+    rows, columns = (-1 if orientation in flipped else 1 for flipped in ((3, 4, 7, 8), (2, 3, 6, 7)))
+    view = upright[..., ::rows, ::columns]
+    return view.swapaxes(-1, -2) if orientation > 4 else view
+
+
+def turned_upright(image: Array, orientation: int) -> Array:
+    """An (H, W) or (H, W, C) image as it is meant to be seen."""
+    inverse = {6: 8, 8: 6}.get(orientation, orientation)
+    return np.ascontiguousarray(
+        np.moveaxis(sensor_view(np.moveaxis(image, (0, 1), (-2, -1)), inverse), (-2, -1), (0, 1))
+    )

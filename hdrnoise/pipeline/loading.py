@@ -19,6 +19,7 @@ from hdrnoise.numerics.float32 import warm_up
 from hdrnoise.numerics.parallel import meanwhile, parallel_map, thread_count
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.settings import Overrides
+from hdrnoise.pipeline.shared_times import with_own_times
 from hdrnoise.pipeline.sources import Source
 
 # Of the bright parts of floats whose white is 1.
@@ -51,7 +52,7 @@ def _with_levels(frame: Capture, overrides: Overrides) -> Capture:
         rendering = (
             frame.rendering
             if overrides.cfa.colours == frame.cfa.colours
-            else replace(frame.rendering, xyz_to_camera=None, white_balance=None)
+            else replace(frame.rendering, xyz_to_camera=None, white_balance=None, profile=None)
         )
         stated = frame.stated_noise if overrides.cfa.count == frame.cfa.count else None
         frame = replace(
@@ -96,7 +97,7 @@ def _with_levels(frame: Capture, overrides: Overrides) -> Capture:
 def load_frame(source: Source, overrides: Overrides) -> Capture:
     item = source.item
     frame = (
-        read_frame(item)
+        replace(read_frame(item, source.index), name=source.name)
         if isinstance(item, Path)
         else item
         if isinstance(item, Capture)
@@ -130,7 +131,7 @@ def refuse_repeated_files(sources: list[Source]) -> None:
     seen = set()
     for source in sources:
         if isinstance(source.item, Path):
-            if (real := os.path.realpath(source.item)) in seen:
+            if (real := (os.path.realpath(source.item), source.index)) in seen:
                 raise InputError(
                     f"{source.name}: the same file is given twice, which would count its noise as signal. Name it once."
                 )
@@ -162,9 +163,11 @@ def load_bracket_frames(sources: list[Source], overrides: Overrides, journal: Jo
     # Decoders release the GIL, so starting numba meanwhile uses a core that would wait for it afterwards.
     with meanwhile(warm_up):
         frames = parallel_map(load, sources[:whole_rounds]) + [load(source) for source in sources[whole_rounds:]]
-    noted: set[str] = set()
     for frame in frames:
         check_alike(frame, frames[0])
+    frames = with_own_times(frames, [source.name if source.index is None else source.item for source in sources])
+    noted: set[str] = set()
+    for frame in frames:
         for note in sorted(set(frame.notes) - noted):
             journal.warn(f"{frame.name}: {note}")
         noted.update(frame.notes)

@@ -16,6 +16,8 @@ from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.noise import BASE_ISO
 from hdrnoise.model.radiance import Radiance, Units
+from hdrnoise.model.shot import Shot
+from hdrnoise.model.shutter import likely_times_s
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.settings import Scale
 from hdrnoise.recipe.recipe import Recipe
@@ -35,9 +37,29 @@ class Scaling:
         return rescaled(image.scaled(self.to_unit, self.units), self.name, self.factors)
 
 
+def _true_shot(recipe: Recipe, reads_labels: bool) -> Shot:
+    """The reference frame's settings, with the time that its shutter gave."""
+    shot, stated_s = recipe.reference.shot, [frame.shot.time_s for frame in recipe.frames if frame.shot.time_s]
+    if not reads_labels or len(stated_s) < len(recipe):
+        return shot
+    times_s = likely_times_s(
+        stated_s, [frame.used.time_s for frame in recipe.frames], bool(shot.camera), recipe.is_linear
+    )
+    return replace(shot, time_s=times_s[recipe.reference_index])
+
+
+def effective_exposure_value(reference: Capture, recipe: Recipe, reads_labels: bool) -> float | None:
+    """The EV at ISO 100 of a frame that shows the reference frame's white as 1."""
+    stated = assumed_exposure_value(_true_shot(recipe, reads_labels))
+    return None if stated is None else stated + reference.rendering.baseline_exposure_ev
+
+
 def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal) -> Scaling:
     """It is worked out before the merge, so that a missing setting costs no time."""
-    shot, scale, luminance = reference.shot, wanted.name, white_luminance_cd_m2(reference.shot, reference.is_raw)
+    shot, scale = _true_shot(recipe, wanted.reads_labels), wanted.name
+    own = effective_exposure_value(reference, recipe, wanted.reads_labels)
+    luminance = white_luminance_cd_m2(shot, reference.is_raw)
+    luminance = luminance and luminance * 2**reference.rendering.baseline_exposure_ev
     noise = recipe.reference.noise if recipe.noise and recipe.noise.knows_gain else None
     range_dn = np.ones(recipe.cfa.count) if reference.is_white_guessed else recipe.reference.levels.range_dn
     luminance = luminance and luminance * (wanted.luminance_factor or 1)
@@ -45,7 +67,10 @@ def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal)
         luminance = luminance or 1.0
     dn_per_s = None if shot.time_s is None else range_dn / shot.time_s
     units = Units(
-        "reference", None if dn_per_s is None else np.diag(dn_per_s), noise.gain_dn_per_e if noise else None, luminance
+        to_dn_per_s=None if dn_per_s is None else np.diag(dn_per_s),
+        gain_dn_per_e=noise.gain_dn_per_e if noise else None,
+        white_luminance_cd_m2=luminance,
+        exposure_value=float(scale.removeprefix("ev:")) if scale.startswith("ev:") else own,
     )
     factor: float | Array = 1.0
     if scale == "luminance" or wanted.luminance_factor is not None:
@@ -63,7 +88,7 @@ def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal)
             )
         factor = dn_per_s / noise.gain
     if scale.startswith("ev:"):
-        if (own := assumed_exposure_value(shot)) is None:
+        if own is None:
             raise InputError(f"{reference.name}: --scale {scale} needs its exposure time. Give it with --times.")
         if exposure_value(shot) is None:
             journal.warn(

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from hdrnoise.finish.development import depth
-from hdrnoise.finish.development.balance import shading_gains
-from hdrnoise.finish.development.colours import balance_gains, colour_matrix, has_camera_balance
+from hdrnoise.finish.development.balance import shading_gains, with_neutral_highlights
+from hdrnoise.finish.development.colours import balance_gains, colour_matrix, has_camera_balance, with_balance
 from hdrnoise.finish.development.develop import Development, develop
 from hdrnoise.finish.development.preview import tone_mapped
 from hdrnoise.formats import json_file
@@ -16,8 +16,8 @@ from hdrnoise.formats.json_file import Document
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.radiance_exr import own_description
 from hdrnoise.model.errors import InputError, UsageError
-from hdrnoise.model.noise import per_colour
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.rendering import LENS_OPCODE_NAMES
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.record import image_entries
 from hdrnoise.pipeline.settings import Delivery
@@ -52,6 +52,9 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
         journal.warn(
             f"{name}: its gain map is not applied to a mosaic; an EXR carries it for `denoise --space` to apply"
         )
+    if delivery.suffix != ".dng":
+        for own in rendering.lens_opcodes:
+            journal.warn(f"{name}: the DNG's {LENS_OPCODE_NAMES[own.number]} opcode is not applied")
     if cfa.count == 1 or space in ("camera", "mosaic"):
         return
     if rendering.xyz_to_camera is None:
@@ -85,9 +88,8 @@ def depth_before_denoising(image: Radiance) -> str:
 
 def _largest_gain(image: Radiance, space: str, delivery: Delivery) -> float:
     """A bound on what development multiplies a value by."""
-    matrix = (
-        np.eye(1) if space == "camera" else colour_matrix(image, space) * balance_gains(image, delivery.white_balance)
-    )
+    choice = delivery.white_balance
+    matrix = np.eye(1) if space == "camera" else colour_matrix(image, space, choice) * balance_gains(image, choice)
     shading = np.prod([max(float(gain_map.gains.max()), 1) for gain_map in image.rendering.gain_maps])
     return float(np.abs(matrix).sum(axis=1).max() * shading * _OVERSHOOT)
 
@@ -108,10 +110,7 @@ def finished(
         as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, delivery) <= depth.HALF_MAX
         image = develop(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
     elif delivery.white_balance != "camera":
-        image = replace(
-            image,
-            rendering=replace(image.rendering, white_balance=per_colour(balance_gains(image, delivery.white_balance))),
-        )
+        image = with_balance(image, delivery.white_balance)
     return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), delivery, journal)
 
 
@@ -139,10 +138,10 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     # Editors turn the preview as they turn the image.
     preview = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1)), _DNG_PREVIEW_PX)
     if image.rendering.gain_maps:
-        image = replace(
-            image, value=image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape)
-        )
-    outputs.write(path, lambda stream: write_radiance_dng(stream, image, preview))
+        value = image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape)
+        image = replace(image, value=value, rendering=replace(image.rendering, gain_maps=()))
+    neutral = with_neutral_highlights(image, balance_gains(image, "camera"))
+    outputs.write(path, lambda stream: write_radiance_dng(stream, image, neutral, preview))
 
 
 def _warn_of_losses(image: Radiance, delivery: Delivery, journal: Journal) -> None:

@@ -43,6 +43,8 @@ class Scale:
     name: str = "reference"
     metered: tuple[float, ...] | None = None
     luminance_factor: float | None = None
+    reads_labels: bool = True
+    """Whether a stated time such as 1/15 may be a dial's label for 1/16."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """From what the user named to a list of frames to read, each with the settings given for it."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hdrnoise.formats.frames import read_shot
+from hdrnoise.formats.frames import frame_count, read_shot
 from hdrnoise.formats.list_files import read_list
 from hdrnoise.formats.paths import LIST_SUFFIXES, exists, expand, files_in
 from hdrnoise.model.errors import InputError, UsageError
@@ -28,6 +29,8 @@ class Source:
     may_be_reciprocal: bool = False
     """The time is from a list's bare column, which may hold t or 1/t."""
     read_as_reciprocal: bool = False
+    index: int | None = None
+    """Which frame of a file that holds several."""
 
     def applied_to(self, shot: Shot) -> Shot:
         values: dict[str, Any] = {name: value for name, (value, _) in self.settings.items()}
@@ -58,6 +61,13 @@ def _from_list_beside(folder: Path, paths: list[Path]) -> list[Source] | None:
     return None
 
 
+def _frames_of(source: Source) -> list[Source]:
+    count = frame_count(source.item) if isinstance(source.item, Path) else 1
+    if count == 1:
+        return [source]
+    return [replace(source, name=f"{source.name}#{index + 1}", index=index) for index in range(count)]
+
+
 def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array") -> list[Source]:
     sources: list[Source] = []
     for item in items:
@@ -72,7 +82,7 @@ def find_sources(items: tuple[Any, ...], journal: Journal, label: str = "array")
             paths = expand(item)
             beside = _from_list_beside(item, paths) if exists(item) and item.is_dir() else None
             sources += beside or [Source(path, str(path)) for path in paths]
-    return sources
+    return [frame for source in sources for frame in _frames_of(source)]
 
 
 def with_given_settings(sources: list[Source], overrides: Overrides) -> list[Source]:
@@ -80,10 +90,14 @@ def with_given_settings(sources: list[Source], overrides: Overrides) -> list[Sou
         values = getattr(overrides, option)
         if values is None:
             continue
+        # One value a file serves all of its frames.
+        files = list(itertools.accumulate(not source.index for source in sources))
+        if files and 1 < len(values) == files[-1]:
+            values = tuple(values[number - 1] for number in files)
         if len(values) not in (1, len(sources)):
             raise UsageError(
                 f"{flag(option)} has {len(values)} values for {len(sources)} file{'s' * (len(sources) != 1)}. "
-                "Give one a file, with points as decimal marks; each frame needs a file of its own."
+                "Give one a file, or one a frame where a file holds several, with points as decimal marks."
             )
         sources = [
             replace(

@@ -171,7 +171,7 @@ class BatchOptions(MergeOptions):
     )
     common_scale: bool = option(
         kinds.FLAG,
-        "Give every image the scale of the first, so that tiles match and time-lapses do not flicker.",
+        "Give every image the brightness and white balance of the first, so that tiles and time-lapses match.",
         False,
     )
     jobs: int | None = option(

@@ -1,5 +1,7 @@
 """What happens to sensor values before demosaicing: shading, white balance, and neutral highlights."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hdrnoise.model.arrays import Array, as_channels, as_rows
@@ -83,3 +85,13 @@ class Balancer:
             radius = _HIGHLIGHT_RADIUS_PX if cfa.is_mosaic else 0
             _raise_clipped(value.copy(), clipped.copy(), self._colour, cfa.count, cfa.channels, radius, value)
         return value, None if radiance.sigma is None else as_rows(radiance.sigma[rows]) * factors
+
+
+def with_neutral_highlights(radiance: Radiance, gains: Array) -> Array:
+    """The undeveloped values, with clipped samples raised so that they are grey once `gains` are applied."""
+    if radiance.clipped is None or not radiance.clipped.any():
+        return radiance.value
+    height, shape = radiance.size[0], radiance.value.shape
+    balanced, _ = Balancer(replace(radiance, sigma=None), gains, height, mend_highlights=True).band(slice(0, height))
+    mended = (balanced / radiance.cfa.spread(gains, *balanced.shape)).reshape(shape)
+    return np.where(as_channels(radiance.clipped), as_channels(mended), as_channels(radiance.value)).reshape(shape)

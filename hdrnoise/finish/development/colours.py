@@ -1,9 +1,13 @@
 """White-balance gains and the colour matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.camera_profile import CameraProfile
 from hdrnoise.model.colour import COLOUR_SPACES, SRGB
+from hdrnoise.model.noise import per_colour
 from hdrnoise.model.radiance import Radiance
 
 WhiteBalance = str | tuple[float, ...]
@@ -27,12 +31,28 @@ def balance_gains(radiance: Radiance, choice: WhiteBalance) -> Array:
     return np.asarray(gains / (gains[1] if cfa.colours == "RGB" else gains.min()))
 
 
-def colour_matrix(radiance: Radiance, space: str) -> Array:
+def with_balance(radiance: Radiance, choice: WhiteBalance) -> Radiance:
+    """Undeveloped, with `choice` in place of the camera's own gains."""
+    gains, profile = per_colour(balance_gains(radiance, choice)), _profile(radiance, choice)
+    return replace(radiance, rendering=replace(radiance.rendering, white_balance=gains, profile=profile))
+
+
+def _profile(radiance: Radiance, choice: WhiteBalance) -> CameraProfile | None:
+    """A lone matrix does not know other light, so gains that the user gives are then plain gains."""
+    profile = radiance.rendering.profile
+    if profile is None or radiance.rendering.xyz_to_camera is None:
+        return None
+    return None if profile.is_one_matrix and choice not in ("camera", "daylight") else profile
+
+
+def colour_matrix(radiance: Radiance, space: str, choice: WhiteBalance = "camera") -> Array:
     """From white-balanced sensor colours to `space`, keeping neutral neutral. With no matrix, the sensor is sRGB."""
     if radiance.cfa.count == 1:
         return np.eye(1)
-    to_srgb = np.eye(3)
-    if radiance.rendering.xyz_to_camera is not None:
+    to_srgb, profile = np.eye(3), _profile(radiance, choice)
+    if profile is not None and (to_xyz := profile.balanced_to_xyz(1 / balance_gains(radiance, choice))) is not None:
+        to_srgb = SRGB.from_xyz() @ to_xyz
+    elif radiance.rendering.xyz_to_camera is not None:
         from_srgb = radiance.rendering.xyz_to_camera @ SRGB.to_xyz()
         to_srgb = np.linalg.pinv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
     matrix = COLOUR_SPACES[space].from_xyz() @ SRGB.to_xyz() @ to_srgb

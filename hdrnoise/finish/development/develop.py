@@ -12,7 +12,7 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import RGB, Cfa
 from hdrnoise.model.colour import COLOUR_SPACES
 from hdrnoise.model.radiance import Radiance
-from hdrnoise.model.rendering import Rendering
+from hdrnoise.model.rendering import Rendering, sensor_view
 from hdrnoise.numerics.filters import dilate, pattern_indices
 from hdrnoise.numerics.float32 import to_half
 from hdrnoise.numerics.parallel import parallel_map, spans
@@ -28,13 +28,6 @@ class Development:
     with_sigma: bool = True
     as_half: bool = False
     """Give float16 arrays, which halves the memory of an image that is only to be saved."""
-
-
-def sensor_view(upright: Array, orientation: int) -> Array:
-    """A view of the last two axes that undoes an EXIF orientation."""
-    rows, columns = (-1 if orientation in flipped else 1 for flipped in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    view = upright[..., ::rows, ::columns]
-    return view.swapaxes(-1, -2) if orientation > 4 else view
 
 
 class _Canvas:
@@ -69,7 +62,9 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
     keeps_sensor_colours = settings.space == "camera"
     # Demosaicing is best where grey has equal colours, so even `camera` is balanced, and then restored.
     gains = balance_gains(radiance, "camera" if keeps_sensor_colours else settings.white_balance)
-    matrix = np.diag(1 / gains) if keeps_sensor_colours else colour_matrix(radiance, settings.space)
+    matrix = (
+        np.diag(1 / gains) if keeps_sensor_colours else colour_matrix(radiance, settings.space, settings.white_balance)
+    )
     source = radiance if settings.with_sigma else replace(radiance, sigma=None)
     balancer = Balancer(source, gains, tiles.ROWS, mend_highlights=not keeps_sensor_colours)
     demosaicer = (
@@ -99,7 +94,7 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
                 canvas.paste(mask, rows, marked[None, rows.start - padded.start :])
 
     parallel_map(develop_band, spans(height, tiles.INNER_ROWS))
-    to_dn_per_s = radiance.units.to_dn_per_s
+    to_dn_per_s, rendering = radiance.units.to_dn_per_s, radiance.rendering
     is_colour_space = cfa.count > 1 and not keeps_sensor_colours
     return replace(
         radiance,
@@ -112,7 +107,7 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         primaries=COLOUR_SPACES[settings.space] if is_colour_space else None,
         rendering=Rendering()
         if is_colour_space
-        else Rendering(radiance.rendering.xyz_to_camera, radiance.rendering.white_balance),
+        else Rendering(rendering.xyz_to_camera, rendering.white_balance, profile=rendering.profile),
         units=replace(
             radiance.units, to_dn_per_s=None if to_dn_per_s is None else to_dn_per_s @ np.linalg.pinv(matrix * gains)
         ),

@@ -37,6 +37,10 @@ def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
             xyz_to_camera=None
             if rendering.xyz_to_camera is None
             else rendering.xyz_to_camera * (factors / green)[:, None],
+            profile=rendering.profile
+            and replace(
+                rendering.profile, analog_balance=per_colour(rendering.profile.analog_balance * factors / green)
+            ),
             white_balance=per_colour(
                 np.array(rendering.white_balance or radiance.rendering.daylight_gains(len(factors))) / factors * green
             ),
