@@ -85,6 +85,12 @@ def denoise(image: Any = None, **options: Unpack[keywords.Denoise]) -> Radiance:
 
 
 @_listing_keywords
+def render(image: Any = None, **options: Unpack[keywords.Render]) -> Array:
+    """`image` is a file, an array, or the result of `merge`. Returns the picture as (H, W, 3) uint8 sRGB."""
+    return cast(Array, _run("render", options, image))
+
+
+@_listing_keywords
 def plan_exposures(**options: Unpack[keywords.PlanExposures]) -> Plan:
     return cast(Plan, _run("plan-exposures", options))
 

@@ -117,6 +117,12 @@ class Denoise(_Shared, total=False):
     preview: File
 
 
+class Render(_Shared, total=False):
+    inputs: object
+    output: File
+    size: Number
+
+
 class PlanExposures(_Shared, total=False):
     output: File
     noise: object

@@ -72,6 +72,13 @@ COMMANDS = {
             "IMAGE",
         ),
         Command(
+            "render",
+            "rendering.RenderOptions",
+            "Tone-map an HDR image into a picture for ordinary or HDR screens.",
+            "scene.exr -o scene.jpg",
+            "IMAGE",
+        ),
+        Command(
             "plan-exposures",
             "predicting.PlanOptions",
             "Find the fewest frames, or the least time, for a wanted SNR.",

@@ -10,3 +10,7 @@ from hdrnoise.model.radiance import Radiance
 
 def write_preview(outputs: Outputs, path: Path, image: Radiance) -> None:
     outputs.write_bytes(path, encode_picture(tone_mapped(image), path.suffix))
+
+
+def write_hdr_picture(outputs: Outputs, path: Path, image: Radiance) -> None:
+    write_preview(outputs, path, image)
