@@ -120,7 +120,13 @@ class Denoise(_Shared, total=False):
 class Render(_Shared, total=False):
     inputs: object
     output: File
+    look: Word
+    exposure: Number
+    strength: Number
     size: Number
+    hdr: Switch
+    range: Values
+    mark: Values
 
 
 class PlanExposures(_Shared, total=False):
