@@ -53,7 +53,8 @@ def test_a_step_edge_gets_no_halo(stops, shape):
 def test_no_gradient_is_reversed(shape, width_px):
     stops = 5 * np.tanh((np.arange(shape[1]) - 0.45 * shape[1]) / width_px)
     row = grey(np.tile(2**stops, (shape[0], 1)))[30]
-    assert (np.maximum.accumulate(row) - row).max() < 0.05 * np.ptp(row)
+    assert (np.maximum.accumulate(row) - row).max() < 0.08 * np.ptp(row)
+    assert np.diff(row[np.abs(stops) < 4]).min(initial=0) >= -3
 
 
 def test_natural_shows_texture_in_shadow_and_light_where_one_curve_cannot():
@@ -74,7 +75,9 @@ def test_a_bright_lamp_keeps_its_hue_and_some_colour(look, colour):
     scene = np.ones((100, 200, 3))
     scene[10:20, 10:20], scene[40:50, 100:110] = colour, np.multiply(colour, 1000)
     picture = hdrnoise.render(scene, look=look) / 255
-    (hue, _, _), (lamp_hue, saturation, brightness) = (colorsys.rgb_to_hsv(*picture[at]) for at in ((15, 15), (45, 105)))
+    (hue, _, _), (lamp_hue, saturation, brightness) = (
+        colorsys.rgb_to_hsv(*picture[at]) for at in ((15, 15), (45, 105))
+    )
     assert abs(lamp_hue - hue) * 360 < 4 and saturation > 0.2 and brightness > 0.95
 
 

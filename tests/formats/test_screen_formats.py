@@ -52,7 +52,9 @@ HDR_READERS = {
 
 @pytest.mark.parametrize(("suffix", "error"), [("png", 0), ("tif", 0.3), ("jpg", 1.5), ("avif", 1.5), ("jxl", 1.5)])
 def test_every_format_holds_the_picture(suffix, error):
-    codes = imagecodecs.imread(written(f"a.{suffix}"), codec={"jpg": "jpeg", "tif": "tiff", "jxl": "jpegxl"}.get(suffix, suffix))
+    codes = imagecodecs.imread(
+        written(f"a.{suffix}"), codec={"jpg": "jpeg", "tif": "tiff", "jxl": "jpegxl"}.get(suffix, suffix)
+    )
     assert codes.dtype == (np.uint16 if suffix == "tif" else np.uint8)
     assert np.abs(codes / (257 if suffix == "tif" else 1) - hdrnoise.render(room())).mean() <= error
 
