@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hdrnoise.merging.safe_range import DEFAULT_MAX_READ_NOISE, DEFAULT_MIN_FULL_WELL_E, DEFAULT_SAFE_SIGMAS
 
-PRIORS = {"tv": 0.9, "gmrf": 0.15}
+PRIORS = {"tv": 0.9, "gmrf": 0.6}
 """With the weight that suits noise of sigma 1."""
 
 

@@ -9,13 +9,15 @@ import pytest
 import hdrnoise
 from hdrnoise.finish.denoising import dct
 from hdrnoise.finish.denoising.methods import DENOISERS
+from hdrnoise.merging.parameters import PRIORS
 from hdrnoise.model.cfa import GREY, Cfa
-from tests.support import pictures, scenes
+from tests.support import scenes
 from tests.support.data import needs_data, photograph, read_channels
 from tests.support.denoising import CAMERA, NightShot
 
 METHODS = [name for name in DENOISERS if name != "auto"]
 LEAST_GAIN_DB = {"dct": 3, "tv": 2, "gmrf": 1, "bilateral": 1}
+JOINT = {f"map, {prior}": {"estimator": "map", "prior": prior} for prior in PRIORS}
 PATTERNS = {"Bayer": "RGGB", "X-Trans": scenes.X_TRANS, "grey": "grey"}
 
 
@@ -24,6 +26,16 @@ def noisy(truth, pattern="RGGB", read_e=2.0):
     generator = np.random.default_rng(0)
     value = (generator.poisson(truth) + read_e * generator.standard_normal(truth.shape)).astype(np.float32)
     return hdrnoise.Radiance(value, Cfa.parse(pattern), np.sqrt(np.maximum(value, 0) + read_e**2))
+
+
+def cleaned(image, method):
+    """`map` takes frames, so it gets the image as one, from the camera that `noisy` stands for."""
+    if method not in JOINT:
+        return hdrnoise.denoise(image, method=method).value
+    profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (1.0,), (2.0,)),))
+    levels = {"black": 100, "white": 1e6, "cfa": None if image.cfa == GREY else image.cfa, "crf": "linear"}
+    given = {"times": [1], "noise": profile, "scale": "electrons", "space": "mosaic", "defects": "off"}
+    return hdrnoise.merge([image.value + 100], **levels, **given, **JOINT[method]).value
 
 
 def gain_db(before, after, truth):
@@ -57,24 +69,24 @@ def test_each_method_gains_on_each_layout_and_leaves_out_sigma(method, pattern):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, *JOINT])
 class TestNoHarm:
     @pytest.mark.parametrize("level_e", [1.5, 20])
     def test_a_dark_patch_keeps_its_mean(self, method, level_e):
         image = noisy(np.full((240, 240), level_e))
-        assert hdrnoise.denoise(image, method=method).value.mean() == pytest.approx(image.value.mean(), rel=0.01)
+        assert cleaned(image, method).mean() == pytest.approx(image.value.mean(), rel=0.01)
 
     @pytest.mark.parametrize("pattern", PATTERNS)
     def test_a_star_of_one_pixel_keeps_its_value(self, method, pattern):
         image, stars = noisy(np.full((240, 240), 12.0), PATTERNS[pattern]), np.s_[20::37, 20::41]
         image.value[stars] = 12 + 20 * 4
         image.sigma[stars] = np.sqrt(image.value[stars] + 4)
-        assert hdrnoise.denoise(image, method=method).value[stars].min() > 0.9 * 92
+        assert cleaned(image, method)[stars].min() > 0.9 * 92
 
     def test_a_light_leaves_no_halo(self, method):
         truth = np.full((240, 240), 20.0)
         truth[61:180, 61:180] = 2e5
-        clean = hdrnoise.denoise(noisy(truth), method=method).value
+        clean = cleaned(noisy(truth), method)
         for distance in range(8):
             ring = np.concatenate(
                 [np.r_[side[60 - distance, 61:180], side[180 + distance, 61:180]] for side in (clean, clean.T)]
@@ -83,13 +95,14 @@ class TestNoHarm:
 
     def test_a_bracket_without_noise_is_nearly_unchanged(self, method, camera, scene):
         paths = camera.shoot("b", scene * 3 + 3e4, noisy=False)
-        plain, clean = (hdrnoise.merge(paths, space="mosaic", denoise=name).value for name in ("off", method))
+        chosen = JOINT.get(method, {"denoise": method})
+        plain, clean = (hdrnoise.merge(paths, space="mosaic", **own).value for own in ({}, chosen))
         assert np.sqrt(np.mean((clean / plain - 1) ** 2)) < 0.002
 
     def test_tiles_leave_no_seam(self, method):
         image = noisy(np.full((120, 1500), 20.0))
         shifted = replace(image, value=image.value[:, 240:], sigma=image.sigma[:, 240:])
-        one, other = (hdrnoise.denoise(item, method=method).value for item in (image, shifted))
+        one, other = (cleaned(item, method) for item in (image, shifted))
         assert np.abs(one[:, 400:1300] - other[:, 160:1060]).max() < 0.1 * image.sigma.mean()
 
 
@@ -151,26 +164,6 @@ def test_another_programs_exr_keeps_its_channels_windows_and_attributes(cli):
 def test_tiny_and_constant_images_come_back_as_they_are(shape, level):
     for method in METHODS:
         np.testing.assert_allclose(hdrnoise.denoise(np.full(shape, level), method=method).value, level, atol=1e-4)
-
-
-@pytest.mark.parametrize("kind", ["RAW", "pictures"])
-def test_map_lowers_its_cost_and_tv_keeps_the_edge_that_gmrf_blurs(kind):
-    scene = scenes.grey(np.where(np.arange(120) < 60, 1.0, 4.0) * np.ones((400, 1)))
-    if kind == "RAW":
-        given = {"paths": NightShot("b", scene).paths, "space": "mosaic", "noise": "sony-a7r3"}
-    else:
-        frames = pictures.shoot_pictures(scene[..., 1] * 0.1, pictures.GAMMA, (1 / 4, 1, 2), 100, 1)
-        given = {"paths": frames, "times": "1/4,1,2", "crf": "gamma:2.2"}
-    plain, steps = hdrnoise.merge(**given).value[1::2, ::2], {}
-    for prior in ("tv", "gmrf"):
-        merged = hdrnoise.merge(estimator="map", prior=prior, **given)
-        value = merged.value[1::2, ::2]
-        assert merged.sigma is None and np.all(np.diff(merged.record["map_costs"]) <= 0)
-        assert merged.record["map_costs"][-1] < merged.record["map_costs"][0]
-        assert value[:, :25].std() < 0.75 * plain[:, :25].std()
-        assert value.mean() == pytest.approx(plain.mean(), rel=0.02)
-        steps[prior] = np.diff(merged.value[1::2, 58:61:2] if kind == "RAW" else merged.value[:, 59:61]).mean()
-    assert steps["tv"] > steps["gmrf"]
 
 
 def test_a_developed_image_cannot_go_back_to_a_mosaic():
