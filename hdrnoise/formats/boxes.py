@@ -3,6 +3,15 @@
 from collections.abc import Iterator
 
 
+def box(kind: bytes, content: bytes) -> bytes:
+    return (len(content) + 8).to_bytes(4) + kind + content
+
+
+def exif_payload(exif: bytes) -> bytes:
+    """Both formats put the offset of the TIFF header first."""
+    return bytes(4) + exif
+
+
 def boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     """Each box's type and contents."""
     at = 0
