@@ -5,7 +5,7 @@ OUT ?= build/demo
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long lint bench papers docs wheel-check clean
+.PHONY: demo test test-long lint bench papers docs wheel-check lowest-check clean
 .DELETE_ON_ERROR:
 
 # Simulates a bracket and merges it; `make demo FRAMES='shoot/*.NEF'` merges those files instead.
@@ -44,6 +44,9 @@ docs: $(VENV)/installed-dev
 
 wheel-check: $(VENV)/installed-dev
 	.ci/check-install "$(BIN)/python"
+
+lowest-check: $(VENV)/installed-dev
+	.ci/check-lowest "$(BIN)/python"
 
 clean:
 	rm -rf build dist

@@ -15,7 +15,18 @@ if TYPE_CHECKING:
 
 _FROM_API = (
     *("merge", "calibrate", "fit_crf", "denoise", "plan_exposures", "batch", "simulate", "compare", "inspect"),
-    *("render", "read", "write", "Frame", "NoiseProfile", "NoiseSetting", "Plan", "Radiance", "ResponseCurve"),
+    *(
+        "render",
+        "measure",
+        "read",
+        "write",
+        "Frame",
+        "NoiseProfile",
+        "NoiseSetting",
+        "Plan",
+        "Radiance",
+        "ResponseCurve",
+    ),
 )
 __all__ = ["HdrnoiseError", "InputError", "OutputError", "UsageError", "__version__"]
 __all__ += _FROM_API

@@ -91,6 +91,12 @@ def render(image: Any = None, **options: Unpack[keywords.Render]) -> Array:
 
 
 @_listing_keywords
+def measure(image: Any = None, **options: Unpack[keywords.Measure]) -> dict[str, Any]:
+    """`image` is a file, an array, or the result of `merge`. Returns what `--json` prints."""
+    return cast(dict[str, Any], _run("measure", options, image))
+
+
+@_listing_keywords
 def plan_exposures(**options: Unpack[keywords.PlanExposures]) -> Plan:
     return cast(Plan, _run("plan-exposures", options))
 

@@ -46,12 +46,18 @@ class Merge(_Shared, total=False):
     scale: object
     metered: Values
     luminance_factor: Number
+    illuminance: Number
     no_sigma: Switch
     space: Word
     white_balance: object
     crop: Switch
     depth: Word
     preview: File
+    lens: Switch
+    vignetting: object
+    fisheye: Word
+    circle: Values
+    field_of_view: Number
     max_read_noise: Number
     min_full_well_e: Number
     iterations: Number
@@ -127,6 +133,12 @@ class Render(_Shared, total=False):
     hdr: Switch
     range: Values
     mark: Values
+
+
+class Measure(_Shared, total=False):
+    inputs: object
+    output: File
+    region: object
 
 
 class PlanExposures(_Shared, total=False):

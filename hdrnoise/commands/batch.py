@@ -16,6 +16,7 @@ from hdrnoise.formats import json_file
 from hdrnoise.formats.curve_files import curve_text
 from hdrnoise.formats.outputs import Outputs, make_folder, remove_leftovers
 from hdrnoise.formats.paths import exists
+from hdrnoise.formats.vignetting_file import read_vignetting
 from hdrnoise.model.errors import HdrnoiseError, InputError
 from hdrnoise.model.text import Table
 from hdrnoise.pipeline.journal import Journal, Outcome
@@ -60,7 +61,7 @@ def _stamp(options: MergeOptions, other_files: list[Path], common: CommonScale |
     settings = {
         name: value.name if isinstance(value, Path) else value for name, value in options.recorded(dark=()).items()
     }
-    objects = [repr(value) for value in (options.noise, options.crf) if not isinstance(value, Path)]
+    objects = [repr(value) for value in (options.noise, options.crf, options.vignetting) if not isinstance(value, Path)]
     objects += [repr(colour.white_balance) for colour in common.colours.values()] if common else []
     return hashlib.sha256(
         repr((__version__, settings, objects, _states([*options.inputs, *other_files]))).encode()
@@ -149,6 +150,9 @@ def run(options: BatchOptions, journal: Journal) -> Outcome:
     shared_files += [] if options.noise == "auto" else load_profile(options.noise)[1]
     curves, planned = SharedCurves(groups, options.overrides, options.measuring), {}
     entries: list[dict[str, Any]] = []
+    if isinstance(options.vignetting, Path):
+        read_vignetting(options.vignetting)
+        shared_files.append(options.vignetting)
     each = [_merge_options(group, options) for group in groups]
     refuse_replacing_photographs([path for own in each for path in (own.output, own.preview) if path], groups)
     for number, (group, merging) in enumerate(zip(groups, each, strict=True)):

@@ -1,5 +1,6 @@
 """`calibrate`: a camera's noise profile, by whichever route the user has frames for."""
 
+from dataclasses import replace
 from functools import partial
 
 from hdrnoise.commands.options.measuring import FRAME_ROLES, CalibrateOptions
@@ -7,9 +8,11 @@ from hdrnoise.formats import json_file
 from hdrnoise.formats.emva import read_emva
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.profile_file import profile_document, write_maps
+from hdrnoise.formats.vignetting_file import vignetting_document
 from hdrnoise.lab.calibration import routes, streaming
 from hdrnoise.lab.calibration.transfer_fit import completed_by_model, fit_iso_model
 from hdrnoise.model.noise import NoiseProfile
+from hdrnoise.model.text import Table
 from hdrnoise.pipeline.journal import Journal, Outcome
 from hdrnoise.pipeline.sources import Source, files_of, find_sources, with_given_settings
 from hdrnoise.report.tables import settings_table
@@ -43,7 +46,10 @@ def _measure(options: CalibrateOptions, outputs: Outputs, journal: Journal) -> t
             [sources[index] for index in order], [roles[index] for index in order], options.overrides, journal
         )
         journal.stage("Fitting")
-        return routes.combined(sets[min(sets)].example, [sets[iso].measure() for iso in sorted(sets)], journal), sources
+        found = routes.combined(sets[min(sets)].example, [sets[iso].measure() for iso in sorted(sets)], journal)
+        return replace(
+            found, vignetting=max(sets.values(), key=lambda own: len(own.flat.times_s)).vignetting()
+        ), sources
     return {"chart": routes.from_chart, "bracket": routes.from_bracket, "single": routes.from_single}[options.route](
         sources, options.overrides, journal
     ), sources
@@ -75,6 +81,8 @@ def run(options: CalibrateOptions, journal: Journal) -> Outcome:
         }
         if found.maps is not None and found.maps.hot is not None:
             details["hot_pixels"] = int(found.maps.hot.sum())
+        if found.vignetting is not None:
+            details["vignetting"] = vignetting_document(found.vignetting)
         profile = NoiseProfile(
             tuple(settings),
             found.example.shot.camera,
@@ -97,4 +105,10 @@ def run(options: CalibrateOptions, journal: Journal) -> Outcome:
                 options.report,
                 calibration_report(profile, found.points, found.example.cfa.colours, table, journal.warnings),
             )
-    return Outcome(profile, document, [table])
+    summary: list[Table | str] = [table]
+    if (curve := found.vignetting) is not None:
+        summary.append(
+            f"Vignetting: {1 + sum(curve.coefficients):.1%} of the light reaches the edge, and the curve fits the "
+            f"flats within {curve.rms_error:.1%}. --vignetting takes this profile."
+        )
+    return Outcome(profile, document, summary)

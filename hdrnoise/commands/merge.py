@@ -6,12 +6,12 @@ from typing import Any
 from hdrnoise.commands.options.merging import MergeOptions
 from hdrnoise.commands.options.registration import MEASURING_OPTIONS
 from hdrnoise.formats.outputs import Outputs
-from hdrnoise.pipeline import photometry, saving
+from hdrnoise.pipeline import saving
+from hdrnoise.pipeline.finishing import finish, resolved_optics
 from hdrnoise.pipeline.journal import Journal, Outcome
 from hdrnoise.pipeline.merge import Request, merge
 from hdrnoise.pipeline.precedent import Precedent
 from hdrnoise.pipeline.record import in_input_order, merge_entries, run_entries
-from hdrnoise.pipeline.settings import Scale
 from hdrnoise.report.tables import frame_table
 
 
@@ -30,6 +30,7 @@ def _precedent(options: MergeOptions) -> Precedent:
         exposure_value=None if "scale" in options.given_order else found.exposure_value,
         colour=None if "white_balance" in options.given_order else found.colour,
         metered=None if "luminance_factor" in options.given_order else found.metered,
+        illuminance=None if {"luminance_factor", "metered"} & changed or not options.fisheye else found.illuminance,
     )
 
 
@@ -41,7 +42,9 @@ def _summary(record: dict[str, Any], output: object) -> str:
 
 def run(options: MergeOptions, journal: Journal, stamp: str | None = None, shared: Precedent | None = None) -> Outcome:
     """A batch gives a `stamp`, to tell later whether the image is up to date, and what its brackets share."""
+    precedent = _precedent(options) if options.like or shared is None else shared
     delivery, with_sigma = options.delivery, not options.no_sigma
+    delivery = replace(delivery, optics=resolved_optics(delivery.optics, precedent))
     request = Request(
         options.inputs,
         options.overrides,
@@ -49,10 +52,10 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
         options.dark,
         options.measuring,
         (options.method(), options.method(has_noise=False)),
-        Scale(options.scale, options.metered, options.luminance_factor, options.exposures == "refine"),
-        "mosaic" if delivery.suffix == ".dng" else options.value("space"),
+        options.wanted_scale,
+        options.developed_space,
         delivery,
-        _precedent(options) if options.like or shared is None else shared,
+        precedent,
         options.corrected_frames,
     )
     with Outputs(delivery.paths) as outputs:
@@ -63,25 +66,22 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
             journal.stage("Denoising")
             image = replace(image, depth=saving.depth_before_denoising(image))
             image = denoise(image, options.denoise, options.value("strength"))
-        names, metered = [frame.name for frame in in_input_order(merged.recipe)], merged.request.scale.metered
-        image = saving.finished(image, request.space, delivery, journal, with_sigma or bool(metered), not metered)
-        of_scale: dict[str, Any] = {"scale": merged.request.scale.name}
-        if metered is not None:
-            image, of_scale["luminance_factor"] = photometry.with_metered_patch(image, metered, names[0])
-            image = saving.finished(image, None, replace(delivery, white_balance="camera"), journal, with_sigma)
+        names, scale = [frame.name for frame in in_input_order(merged.recipe)], merged.request.scale
+        image, of_finishing = finish(image, merged, with_sigma, journal)
         method = merged.facts.method
         used = {name: getattr(method.parameters, name) for name in method.parameter_names}
         used |= {name: getattr(merged.request.overrides, name) for name in ("times", "isos", "f_numbers")}
         used |= {
             "dark": merged.request.darks,
-            "metered": metered,
-            "luminance_factor": merged.request.scale.luminance_factor,
+            "metered": scale.metered,
+            "illuminance": scale.illuminance_lx,
+            "luminance_factor": scale.luminance_factor,
         }
         provenance = replace(merged.provenance, exposure_value=image.units.exposure_value)
         entries = (
             run_entries("merge", names, options.recorded(space=request.space, **used))
             | merge_entries(merged.recipe, merged.facts, provenance)
-            | of_scale
+            | {"scale": scale.name, **of_finishing}
             | {"white_luminance_cd_m2": image.units.white_luminance_cd_m2}
             | ({"stamp": stamp} if stamp else {})
         )

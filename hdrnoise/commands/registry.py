@@ -79,6 +79,14 @@ COMMANDS = {
             "IMAGE",
         ),
         Command(
+            "measure",
+            "light.MeasureOptions",
+            "Measure luminance, colour and illuminance in a merged image.",
+            "scene.exr --region 490,490,20,20",
+            "IMAGE",
+            False,
+        ),
+        Command(
             "plan-exposures",
             "predicting.PlanOptions",
             "Find the fewest frames, or the least time, for a wanted SNR.",

@@ -14,6 +14,8 @@ from hdrnoise.formats.text import read_text
 from hdrnoise.model.errors import InputError, UsageError
 from hdrnoise.model.limits import MAX_CONFIG_BYTES, MAX_CONFIG_DEPTH
 
+_LISTS_OF_LISTS = ("region",)
+
 
 @dataclass(frozen=True)
 class ConfigEntry:
@@ -45,7 +47,10 @@ def _compose(path: Path) -> Any:
         ) from None
 
 
-def _value(place: str, node: Any) -> str | list[str] | None:
+def _value(place: str, node: Any, may_nest: bool = False) -> str | list[str] | None:
+    if may_nest and isinstance(node, yaml.SequenceNode):
+        items = [_value(place, item) or "" for item in node.value]
+        return [item if isinstance(item, str) else ",".join(item) for item in items]
     if isinstance(node, yaml.ScalarNode):
         return None if node.style is None and node.value in ("", "~", "null", "Null", "NULL") else str(node.value)
     if isinstance(node, yaml.SequenceNode) and all(isinstance(item, yaml.ScalarNode) for item in node.value):
@@ -68,5 +73,5 @@ def read_config(path: Path) -> dict[str, ConfigEntry]:
         key = key_node.value.strip().lower().lstrip("-").replace("-", "_")
         if key in entries:
             raise UsageError(f"{path}, line {line}: '{key}' is already set on line {entries[key].line}. Keep one.")
-        entries[key] = ConfigEntry(line, _value(f"{path}, line {line}, {key}", value_node))
+        entries[key] = ConfigEntry(line, _value(f"{path}, line {line}, {key}", value_node, key in _LISTS_OF_LISTS))
     return entries

@@ -17,6 +17,7 @@ from hdrnoise.model.camera_profile import Calibration, CameraProfile
 from hdrnoise.model.cfa import COLOUR_NAMES, GREY, RGB, Cfa
 from hdrnoise.model.colour import ADOBE_RGB, COLOUR_SPACES, D65, DISPLAY_P3, RADIANCE_RGB, SRGB, XYZ, Primaries
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.grain import Correlation, Grain
 from hdrnoise.model.radiance import Radiance, Units
 from hdrnoise.model.rendering import GainMap, LensOpcode, Rendering
 from hdrnoise.model.shot import Shot
@@ -64,6 +65,7 @@ def own_description(radiance: Radiance) -> Document:
             **{name: asdict(getattr(radiance, name)) for name in ("cfa", "rendering", "units")},
             "primaries": radiance.primaries and radiance.primaries.flat,
             "view": radiance.view,
+            "grain": None if radiance.sigma is None or radiance.grain is None else asdict(radiance.grain),
             "shot": asdict(replace(radiance.shot, sources={})),
         }
     )
@@ -146,6 +148,11 @@ def _rendering(stored: Document) -> Rendering:
     return Rendering(**_fields(stored, "xyz_to_camera") | parts)
 
 
+def _grain(stored: Document) -> Grain:
+    correlation = stored["correlation"] and Correlation(**_fields(stored["correlation"], "pixel", "area"))
+    return Grain(Cfa(**_fields(stored["cfa"])), np.array(stored["gains"]), np.array(stored["matrix"]), correlation)
+
+
 def _standard_fields(attributes: dict[str, Any]) -> dict[str, Any]:
     """Those of a Radiance that another program's attributes give."""
     kinds = {field: str if isinstance(getattr(Shot(), field), str) else float for field in _SHOT_ATTRIBUTES.values()}
@@ -175,6 +182,7 @@ def described_fields(path: Path, own: Document) -> dict[str, Any]:
         "primaries": _primaries(own["primaries"]),
         "rendering": _rendering(own["rendering"]),
         "view": own.get("view", ""),
+        "grain": _grain(own["grain"]) if own.get("grain") else None,
         "units": Units(**_fields(own["units"], "to_dn_per_s")),
         "shot": Shot(**own["shot"]),
     }

@@ -80,6 +80,7 @@ COLOUR_SPACES = {
     "acescg": Primaries((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), _ACES_WHITE),
     "aces": Primaries((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), _ACES_WHITE),
     "xyz": XYZ,
+    "radiance": RADIANCE_RGB,
 }
 SPACES = (*COLOUR_SPACES, "camera", "mosaic")
 NAMED_PRIMARIES = {

@@ -10,8 +10,12 @@ import numpy as np
 from hdrnoise.model.arrays import Array, as_rows
 from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.colour import Primaries
+from hdrnoise.model.grain import Grain
 from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.shot import Shot
+
+SCALE_UNCERTAINTY = {"settings": 0.3, "meter": 0.05}
+"""Rules of thumb for the luminance scale's relative error, by its source. Cameras differ in headroom and in ISO."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Units:
     """The value of green at the reference frame's white level."""
     exposure_value: float | None = None
     """The `ev:N` that gives other frames the scale of this merge."""
+    luminance_source: str = ""
+    """``settings`` or ``meter``; empty if unknown."""
+    restored_lx: float = 0.0
+    """The light that a saturated source was given, to agree with a lux meter."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,7 @@ class Radiance:
     """Which direction each pixel looks in, as Radiance's view options."""
     header_lines: tuple[str, ...] = field(default=(), kw_only=True)
     """What else the header of a Radiance picture held, to be written back."""
+    grain: Grain | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def size(self) -> tuple[int, int]:

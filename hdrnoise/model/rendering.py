@@ -9,6 +9,7 @@ from hdrnoise.model.camera_profile import CameraProfile
 from hdrnoise.model.colour import D65, white_xyz
 
 LENS_OPCODE_NAMES = {1: "WarpRectilinear", 2: "WarpFisheye", 3: "FixVignetteRadial", 14: "WarpRectilinear2"}
+VIGNETTING_OPCODE = 3
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from hdrnoise.pipeline.sources import SETTINGS, files_of, find_sources, with_giv
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Recipe
 
-_MOSTLY_CLIPPED = 0.05
+MOSTLY_CLIPPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _method(methods: tuple[Method, Method], recipe: Recipe, journal: Journal) ->
 
 
 def _for_frames(request: Request, entries: list[RecordedFrame], journal: Journal) -> Request:
-    """Dark frames and a metered patch belong to the recorded frames. Other frames take those frames' scale."""
+    """Dark frames and meter readings belong to the recorded frames. Other frames take those frames' scale."""
     precedent, scale = request.precedent, request.scale
     if entries:
         given: dict[str, Any] = {
@@ -112,7 +112,9 @@ def _for_frames(request: Request, entries: list[RecordedFrame], journal: Journal
         }
         request = replace(request, overrides=replace(request.overrides, **given))
         if precedent.metered is not None and scale.metered is None:
-            scale = replace(scale, metered=precedent.metered, luminance_factor=None)
+            scale = replace(scale, metered=precedent.metered, luminance_factor=None, is_fixed=True)
+        if precedent.illuminance is not None and scale.illuminance_lx is None:
+            scale = replace(scale, **precedent.illuminance)
         return replace(request, darks=request.darks or precedent.darks, scale=scale)
     if precedent.darks and not request.darks:
         journal.warn(f"{precedent.source}: its dark frames are not subtracted from other frames; --dark gives some")
@@ -152,7 +154,7 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
 
     journal.stage("Merging")
     radiance, facts = merge_samples(sampler := Sampler(bracket, recipe), method)
-    if facts.clipped_share > _MOSTLY_CLIPPED:
+    if facts.clipped_share > MOSTLY_CLIPPED:
         journal.warn(
             f"{recipe.frames[0].name}: even this frame clips {facts.clipped_share:.0%} of the image, which is "
             "then only a lower bound; add a shorter exposure"

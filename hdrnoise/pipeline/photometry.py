@@ -10,8 +10,9 @@ from hdrnoise.finish.development.scales import (
     exposure_value,
     rescaled,
     white_luminance_cd_m2,
+    with_assumed_settings,
 )
-from hdrnoise.model.arrays import Array, as_channels
+from hdrnoise.model.arrays import Array
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.noise import BASE_ISO
@@ -59,25 +60,30 @@ def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal)
     shot, scale = _true_shot(recipe, wanted.reads_labels), wanted.name
     own = effective_exposure_value(reference, recipe, wanted.reads_labels)
     luminance = white_luminance_cd_m2(shot, reference.is_raw)
+    source = "meter" if wanted.luminance_factor is not None else "settings" * (luminance is not None)
+    if luminance is None and (wanted.has_meter or (wanted.luminance_factor is not None and not wanted.is_fixed)):
+        # A manual lens states no aperture. The meter's factor takes up this guess, which `--like` then makes again.
+        luminance = white_luminance_cd_m2(with_assumed_settings(shot), reference.is_raw)
     luminance = luminance and luminance * 2**reference.rendering.baseline_exposure_ev
     noise = recipe.reference.noise if recipe.noise and recipe.noise.knows_gain else None
     range_dn = np.ones(recipe.cfa.count) if reference.is_white_guessed else recipe.reference.levels.range_dn
     luminance = luminance and luminance * (wanted.luminance_factor or 1)
-    if wanted.metered is not None:
-        luminance = luminance or 1.0
+    if wanted.has_meter:
+        luminance = luminance or wanted.luminance_factor or 1.0
     dn_per_s = None if shot.time_s is None else range_dn / shot.time_s
     units = Units(
         to_dn_per_s=None if dn_per_s is None else np.diag(dn_per_s),
         gain_dn_per_e=noise.gain_dn_per_e if noise else None,
         white_luminance_cd_m2=luminance,
         exposure_value=float(scale.removeprefix("ev:")) if scale.startswith("ev:") else own,
+        luminance_source=source,
     )
     factor: float | Array = 1.0
     if scale == "luminance" or wanted.luminance_factor is not None:
         if luminance is None:
             raise InputError(
                 f"{reference.name}: luminance needs its time, ISO and f-number. "
-                "Give them with --times, --isos and --f-numbers, or use --metered."
+                "Give them with --times, --isos and --f-numbers, or use --metered or --illuminance."
             )
         factor = luminance if scale == "luminance" else 1.0
     if scale == "electrons":
@@ -100,25 +106,8 @@ def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal)
     return Scaling(scale, units, recipe.reference.levels.range_dn / range_dn, factors)
 
 
-def with_metered_patch(image: Radiance, metered: tuple[float, ...], name: str) -> tuple[Radiance, float]:
-    """A developed image with its luminance corrected, and the factor that did it."""
-    left, top, width, height = (round(value) for value in metered[:4])
-    area = slice(top, top + height), slice(left, left + width)
-    if top + height > image.size[0] or left + width > image.size[1] or min(width, height) < 1:
-        raise InputError(
-            f"{name}: the --metered patch lies outside the image of {image.size[1]}×{image.size[0]} pixels. "
-            "Check X,Y,W,H."
-        )
-    weights = np.ones(1) if image.primaries is None else image.primaries.to_xyz()[1]
-    luminance = float(as_channels(image.value)[area].mean(axis=(0, 1), dtype=float) @ weights) * (
-        image.units.white_luminance_cd_m2 or 1
-    )
-    if luminance <= 0 or (image.clipped is not None and image.clipped[area].any()):
-        raise InputError(f"{name}: the --metered patch is clipped or black. Meter another patch.")
-    factor = metered[4] / luminance
-    image = replace(
-        image, units=replace(image.units, white_luminance_cd_m2=(image.units.white_luminance_cd_m2 or 1) * factor)
-    )
-    return rescaled(
-        image, "luminance", np.full(image.cfa.count, factor)
-    ) if image.units.scale == "luminance" else image, factor
+def with_meter_factor(image: Radiance, factor: float) -> Radiance:
+    """A developed image whose luminance a meter has corrected."""
+    luminance = (image.units.white_luminance_cd_m2 or 1) * factor
+    image = replace(image, units=replace(image.units, white_luminance_cd_m2=luminance, luminance_source="meter"))
+    return rescaled(image, "luminance", np.full(image.cfa.count, factor)) if image.units.scale == "luminance" else image

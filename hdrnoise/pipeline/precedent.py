@@ -1,6 +1,7 @@
 """Using what an earlier merge measured: the camera's part for any bracket, and all of it for the same frames."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hdrnoise.measuring.exposures import with_curve
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.lens import Circle
 from hdrnoise.model.motion import Motion
 from hdrnoise.model.noise import NoiseSetting
 from hdrnoise.model.rendering import Rendering
@@ -69,6 +71,10 @@ class Precedent:
     knows_gain: bool = True
     darks: tuple[object, ...] = ()
     metered: tuple[float, ...] | None = None
+    illuminance: dict[str, Any] | None = None
+    """The fields of a `Scale` that repeat what a lux meter's reading did."""
+    circle: tuple[Circle, tuple[int, int]] | None = None
+    """A fisheye's, on a sensor of this size."""
     options: dict[str, object] = field(default_factory=dict)
 
     def check(self, capture: Capture) -> None:

@@ -12,7 +12,9 @@ from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats.curve_files import curve_in
 from hdrnoise.formats.json_file import Document, number, numbers, objects, read_document
 from hdrnoise.formats.profile_file import read_profile, setting_in
+from hdrnoise.formats.vignetting_file import vignetting_in
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.lens import Circle
 from hdrnoise.model.motion import Motion
 from hdrnoise.model.rendering import Rendering
 from hdrnoise.model.shot import Shot
@@ -26,6 +28,8 @@ _NOT_INHERITED = (
     "report",
     "corrected_frames",
     "like",
+    "circle",
+    "illuminance",
     "times",
     "isos",
     "f_numbers",
@@ -67,6 +71,8 @@ def inherited_options(path: Path) -> dict[str, Any]:
     with _reading(path) as record:
         options = {name: own for name, own in record["options"].items() if name not in (*_NOT_INHERITED, "metered")}
         crf, options["luminance_factor"] = record["crf"], record.get("luminance_factor", options["luminance_factor"])
+        if "flats" in record.get("lens", {}):
+            options["vignetting"] = vignetting_in(path, record["lens"]["flats"])
         if "inverse_response" in crf:
             options["crf"] = curve_in(path, {key: own for key, own in crf.items() if key != "is_fitted"})
         elif crf["method"] in ("linear", "srgb") or crf["method"].startswith("gamma:"):
@@ -110,6 +116,24 @@ def _clip_dn(path: Path, entry: Document) -> tuple[float, ...]:
     return tuple(np.inf if own is None else number(path, "clip_dn", own) for own in entry.get("clip_dn", ()))
 
 
+def _illuminance(path: Path, record: Document) -> dict[str, Any] | None:
+    if (entry := record.get("illuminance")) is None:
+        return None
+    factor = record["options"]["luminance_factor"]
+    return {
+        "illuminance_lx": number(path, "meter_lx", entry["meter_lx"], 1e-9),
+        "luminance_factor": factor and number(path, "luminance_factor", factor, 1e-15),
+        "is_fixed": entry["used_for"] != "scale",
+    }
+
+
+def _circle(path: Path, lens: Document) -> tuple[Circle, tuple[int, int]] | None:
+    if "circle_on_sensor" not in lens:
+        return None
+    (x, y, radius), (width, height) = (numbers(path, key, lens[key]) for key in ("circle_on_sensor", "sensor_size"))
+    return Circle(x, y, number(path, "circle_on_sensor", radius, 1)), (int(height), int(width))
+
+
 def read_precedent(path: Path) -> Precedent:
     with _reading(path) as record:
         entries, options = objects(path, "frames", record["frames"]), record["options"]
@@ -132,5 +156,7 @@ def read_precedent(path: Path) -> Precedent:
             knows_gain=record["is_gain_known"],
             darks=tuple(_located(name, path) for name in options["dark"]),
             metered=options["metered"] and numbers(path, "metered", options["metered"]),
+            illuminance=_illuminance(path, record),
+            circle=_circle(path, record.get("lens", {})),
             options=options,
         )

@@ -1,5 +1,6 @@
 """Developing an image as the options ask, and writing it with its record and preview."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,11 +17,12 @@ from hdrnoise.formats.json_file import Document
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.radiance_exr import own_description
 from hdrnoise.model.errors import InputError, UsageError
+from hdrnoise.model.grain import OVERLAP_CHANNEL
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.rendering import LENS_OPCODE_NAMES
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.record import image_entries
-from hdrnoise.pipeline.settings import Delivery
+from hdrnoise.pipeline.settings import SCREEN_SUFFIXES, Delivery
 
 _DNG_PREVIEW_PX = 1024
 # How far interpolation can overshoot the brightest sample.
@@ -52,9 +54,9 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
         journal.warn(
             f"{name}: its gain map is not applied to a mosaic; an EXR carries it for `denoise --space` to apply"
         )
-    if delivery.suffix != ".dng":
-        for own in rendering.lens_opcodes:
-            journal.warn(f"{name}: the DNG's {LENS_OPCODE_NAMES[own.number]} opcode is not applied")
+    if delivery.suffix != ".dng" and not delivery.optics.is_used:
+        for kind in (LENS_OPCODE_NAMES[own.number] for own in rendering.lens_opcodes):
+            journal.warn(f"{name}: the DNG's {kind} opcode is not applied; `merge --lens auto` applies it")
     if cfa.count == 1 or space in ("camera", "mosaic"):
         return
     if rendering.xyz_to_camera is None:
@@ -101,6 +103,7 @@ def finished(
     journal: Journal,
     with_sigma: bool = True,
     may_round: bool = True,
+    developer: Callable[[Radiance, Development], Radiance] = develop,
 ) -> Radiance:
     """Developed into `space`, unless that is None or mosaic, and with its depth settled."""
     image = replace(image, depth="half" if _wants_half(image, delivery) else "float")
@@ -108,10 +111,15 @@ def finished(
         journal.stage("Developing")
         as_half = image.depth == "half" and may_round and delivery.files_only
         as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, delivery) <= depth.HALF_MAX
-        image = develop(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
+        image = developer(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
     elif delivery.white_balance != "camera":
         image = with_balance(image, delivery.white_balance)
-    return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), delivery, journal)
+    return within_half(image if with_sigma else without_sigma(image), delivery, journal)
+
+
+def without_sigma(image: Radiance) -> Radiance:
+    others = {name: plane for name, plane in image.other_channels.items() if name != OVERLAP_CHANNEL}
+    return replace(image, sigma=None, clipped=None, moved=None, other_channels=others)
 
 
 def within_half(image: Radiance, delivery: Delivery, journal: Journal) -> Radiance:
@@ -128,6 +136,11 @@ def within_half(image: Radiance, delivery: Delivery, journal: Journal) -> Radian
 
 def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     suffix = path.suffix.lower()
+    if suffix in SCREEN_SUFFIXES:
+        from hdrnoise.pipeline.pictures import write_hdr_picture
+
+        write_hdr_picture(outputs, path, image)
+        return
     if suffix != ".dng":
         outputs.write(path, lambda stream: IMAGE_WRITERS[suffix](stream, image))
         return
@@ -145,7 +158,7 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
 
 
 def _warn_of_losses(image: Radiance, delivery: Delivery, journal: Journal) -> None:
-    kept = {"A"} if delivery.suffix in (".tif", ".tiff") else set()
+    kept = {OVERLAP_CHANNEL, "A"} if delivery.suffix in (".tif", ".tiff") else {OVERLAP_CHANNEL}
     if delivery.suffix != ".exr" and (lost := sorted(image.other_channels.keys() - kept)):
         journal.warn(f"{delivery.output}: this format cannot hold {', '.join(lost)[:200]}; an EXR does")
     if delivery.suffix == ".exr" and image.has_straight_alpha:
@@ -159,7 +172,7 @@ def save(outputs: Outputs, delivery: Delivery, image: Radiance, entries: Documen
     if delivery.output is not None:
         write_image(outputs, delivery.output, image)
         _warn_of_losses(image, delivery, journal)
-        of_file = {} if delivery.suffix == ".exr" else {"image": own_description(image)}
+        of_file = {} if delivery.suffix in (".exr", *SCREEN_SUFFIXES) else {"image": own_description(image)}
         of_file["output_bytes"] = outputs.size_bytes(delivery.output)
     if delivery.preview is not None:
         from hdrnoise.pipeline.pictures import write_preview

@@ -8,12 +8,12 @@ from typing import Any
 from hdrnoise.commands.options import kinds
 from hdrnoise.commands.options.declare import Entry, option
 from hdrnoise.commands.options.kinds import Kind
+from hdrnoise.commands.options.light import LensOptions
 from hdrnoise.commands.options.registration import SceneOptions
 from hdrnoise.commands.options.shared import (
     FRAMES,
     IMAGE_SUFFIXES,
     PROFILE_HELP,
-    ImageOptions,
     ParameterOptions,
     curve_kind,
 )
@@ -25,7 +25,7 @@ from hdrnoise.model.errors import UsageError
 from hdrnoise.model.limits import MAX_BRACKET_FRAMES
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.presets import PRESETS
-from hdrnoise.pipeline.settings import Measuring
+from hdrnoise.pipeline.settings import Measuring, Scale
 
 NAME_FIELDS = ("first", "last", "folder", "index", "date", "time", "camera")
 STRENGTH = kinds.number(0, 100)
@@ -89,13 +89,19 @@ class MethodOptions(SceneOptions):
         "A patch of the output and its measured luminance, which fix the photometric scale.",
     )
     luminance_factor: float | None = option(
-        kinds.number(1e-6, 1e6), "The correction that an earlier --metered found for this camera and lens."
+        kinds.number(1e-6, 1e6),
+        "The correction that an earlier --metered or --illuminance found for this camera and lens.",
+    )
+    illuminance: float | None = option(
+        kinds.number(1e-9, 1e9, "LUX"),
+        "For --fisheye: a meter's reading at the lens. It fixes the scale or, where that is fixed already, restores "
+        "a saturated sun.",
     )
     no_sigma: bool = option(kinds.FLAG, "Write only the colour channels.", False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
+class MergeOptions(ParameterOptions, LensOptions, MethodOptions):
     prior: str | None = option(
         kinds.choice(*PRIORS), "For map: total variation, or a Gaussian field.", implied=Parameters().prior
     )
@@ -121,6 +127,13 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
     def measuring(self) -> Measuring:
         return replace(super().measuring, crf=self.crf)
 
+    @property
+    def wanted_scale(self) -> Scale:
+        is_fixed = self.metered is not None or "luminance_factor" in self.given_order
+        return Scale(
+            self.scale, self.metered, self.luminance_factor, self.exposures == "refine", self.illuminance, is_fixed
+        )
+
     def method(self, has_noise: bool = True) -> Method:
         name = self.estimator
         if name == "auto":
@@ -139,6 +152,8 @@ class MergeOptions(ParameterOptions, ImageOptions, MethodOptions):
             self.refuse(["corrected_frames"], by_method)
         if self.denoise == "off":
             self.refuse(["strength"], "without --denoise")
+        if self.fisheye is None:
+            self.refuse(["illuminance"], "without --fisheye, as only a fisheye sees all that the meter does")
         if self.metered is not None:
             self.refuse(["luminance_factor"], "with --metered, which measures it")
             if self.space in ("camera", "mosaic") or self.suffix == ".dng" or min(self.metered[2:]) <= 0:

@@ -10,15 +10,14 @@ from hdrnoise.finish.rendering.style import LOOKS, MARKS, TONE_LOOKS, Style
 from hdrnoise.model.errors import UsageError
 from hdrnoise.model.limits import MAX_SIDE_PX
 from hdrnoise.model.radiance import Radiance
-
-_HDR_SUFFIXES = (".jpg", ".jpeg", ".avif", ".jxl")
+from hdrnoise.pipeline.settings import SCREEN_SUFFIXES
 
 
 @dataclass(frozen=True, kw_only=True)
 class RenderOptions(Options):
     inputs: tuple[Any, ...] = option(kinds.sources(Radiance), "An EXR, .hdr, PFM or float TIFF image.", ())
     output: Path | None = option(
-        kinds.output_path(*_HDR_SUFFIXES, ".png", ".tif", ".tiff"), "The picture: .jpg, .png, .tif, .avif or .jxl."
+        kinds.output_path(*SCREEN_SUFFIXES, ".png", ".tif", ".tiff"), "The picture: .jpg, .png, .tif, .avif or .jxl."
     )
     look: str = option(
         kinds.choice(*LOOKS),
@@ -52,7 +51,7 @@ class RenderOptions(Options):
         if len(self.inputs) != 1:
             raise UsageError(f"render takes one image, and {len(self.inputs)} are given. Run it once for each.")
         self.refuse(["range"] if self.look in TONE_LOOKS else ["exposure", "strength", "hdr"], f"by --look {self.look}")
-        if self.hdr and (self.output is None or self.output.suffix.lower() not in _HDR_SUFFIXES):
+        if self.hdr and (self.output is None or self.output.suffix.lower() not in SCREEN_SUFFIXES):
             raise UsageError("--hdr needs an output that can hold the highlights. Name a .jpg, .avif or .jxl file.")
         if self.range is not None and self.range[0] == self.range[1]:
             raise UsageError("--range has the same value twice. Give a lower and a higher one.")

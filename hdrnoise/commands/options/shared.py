@@ -15,9 +15,9 @@ from hdrnoise.model.colour import SPACES
 from hdrnoise.model.noise import NoiseProfile
 from hdrnoise.model.presets import PRESETS
 from hdrnoise.model.response import ResponseCurve
-from hdrnoise.pipeline.settings import Delivery, Overrides
+from hdrnoise.pipeline.settings import SCREEN_SUFFIXES, Delivery, Overrides
 
-IMAGE_SUFFIXES = (".exr", ".dng", ".tif", ".tiff", ".hdr", ".pfm")
+IMAGE_SUFFIXES = (".exr", ".dng", ".tif", ".tiff", ".hdr", ".pfm", *SCREEN_SUFFIXES)
 FRAMES = kinds.sources(Capture)
 PROFILE = kinds.file_or(PRESETS, "PROFILE", NoiseProfile)
 PROFILE_HELP = f"A profile, a merge's record, or a preset: {', '.join(PRESETS)}."
@@ -122,7 +122,8 @@ class ImageOptions(Options):
 
     output: Path | None = option(
         kinds.output_path(*IMAGE_SUFFIXES),
-        "The image: .exr, .dng, .tif, .hdr or .pfm. Its record is written beside it.",
+        "The image: .exr, .dng, .tif, .hdr or .pfm; or .jpg, .avif or .jxl, as `render --hdr` makes them. "
+        "Its record is written beside it.",
     )
     space: str | None = option(
         kinds.choice(*SPACES), "The colour space; camera and mosaic keep the sensor's colours.", implied="srgb"
@@ -154,7 +155,10 @@ class ImageOptions(Options):
         super().check()
         if self.suffix == ".dng" and self.space != "mosaic":
             self.refuse(["space"], "in a DNG, which holds undeveloped sensor data")
-        if self.suffix != ".exr" and (self.depth == "half" or (self.depth == "float" and self.suffix == ".hdr")):
+        if self.suffix in SCREEN_SUFFIXES and self.space != "srgb":
+            self.refuse(["space"], f"in a {self.suffix} picture, whose colours are fixed")
+        has_floats = self.suffix not in (".hdr", *SCREEN_SUFFIXES)
+        if self.suffix != ".exr" and (self.depth == "half" or (self.depth == "float" and not has_floats)):
             self.refuse(["depth"], f"in a {self.suffix} file, whose depth is fixed")
         if self.space == "camera" and self.white_balance not in ("camera", "none"):
             self.refuse(["white_balance"], "with --space camera, which has no white balance")

@@ -11,6 +11,7 @@ from hdrnoise.finish.denoising.spectrum import noise_spectra
 from hdrnoise.finish.denoising.stabiliser import Stabiliser
 from hdrnoise.model.arrays import Array, as_channels
 from hdrnoise.model.cfa import Cfa
+from hdrnoise.model.grain import OVERLAP_CHANNEL
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.model.strip import scattered_corners, windows
 from hdrnoise.numerics.filters import block_mean, box_mean, linear_weights, pattern_indices
@@ -162,7 +163,10 @@ def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Ar
 
     height, width = radiance.size
     parallel_map(run, [(rows, columns) for rows in spans(height, _TILE_PX) for columns in spans(width, _TILE_PX)])
-    return replace(radiance, value=value, sigma=None)
+    others = {
+        name: plane for name, plane in radiance.other_channels.items() if name != OVERLAP_CHANNEL or not radiance.grain
+    }
+    return replace(radiance, value=value, sigma=None, other_channels=others)
 
 
 def _fill_gaps(plane: Array) -> None:

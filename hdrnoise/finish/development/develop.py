@@ -6,15 +6,16 @@ import numpy as np
 
 from hdrnoise.finish.development import tiles
 from hdrnoise.finish.development.balance import Balancer
+from hdrnoise.finish.development.canvas import Canvas, channels_last, crop_area
 from hdrnoise.finish.development.colours import WhiteBalance, balance_gains, colour_matrix
 from hdrnoise.finish.development.demosaic import Demosaicer, compression_knee
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import RGB, Cfa
 from hdrnoise.model.colour import COLOUR_SPACES
+from hdrnoise.model.grain import Grain
 from hdrnoise.model.radiance import Radiance
-from hdrnoise.model.rendering import Rendering, sensor_view
+from hdrnoise.model.rendering import Rendering
 from hdrnoise.numerics.filters import dilate, pattern_indices
-from hdrnoise.numerics.float32 import to_half
 from hdrnoise.numerics.parallel import parallel_map, spans
 
 CROPS = ("auto", "camera", "off")
@@ -28,32 +29,6 @@ class Development:
     with_sigma: bool = True
     as_half: bool = False
     """Give float16 arrays, which halves the memory of an image that is only to be saved."""
-
-
-class _Canvas:
-    """Planes of the output, filled from bands in the sensor's coordinates."""
-
-    def __init__(self, radiance: Radiance, crop: str) -> None:
-        rendering = radiance.rendering
-        chosen = {"auto": rendering.crop, "camera": rendering.crop or rendering.camera_crop, "off": None}[crop]
-        self._top, self._left, self._height, self._width = chosen or (0, 0, *radiance.size)
-        self._orientation = rendering.orientation
-        self.keeps_geometry = chosen is None and self._orientation == 1
-
-    def planes(self, count: int, dtype: type) -> Array:
-        return np.zeros((count, *(self._height, self._width)[:: -1 if self._orientation > 4 else 1]), dtype)
-
-    def paste(self, planes: Array, rows: slice, band: Array) -> None:
-        first, last = max(rows.start, self._top), min(rows.stop, self._top + self._height)
-        if first >= last:
-            return
-        target = sensor_view(planes, self._orientation)[:, first - self._top : last - self._top]
-        band = to_half(band) if planes.dtype == np.float16 else band
-        target[...] = band[:, first - rows.start : last - rows.start, self._left : self._left + self._width]
-
-
-def _channels_last(planes: Array) -> Array:
-    return planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, 2)
 
 
 def develop(radiance: Radiance, settings: Development) -> Radiance:
@@ -70,7 +45,8 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
     demosaicer = (
         Demosaicer(cfa, compression_knee(radiance, gains), matrix, source.sigma is not None) if cfa.is_mosaic else None
     )
-    canvas, dtype = _Canvas(radiance, settings.crop), np.float16 if settings.as_half else np.float32
+    area, orientation = crop_area(radiance, settings.crop), radiance.rendering.orientation
+    canvas, dtype = Canvas(area, orientation), np.float16 if settings.as_half else np.float32
     images = [canvas.planes(len(matrix), dtype) for image in (source.value, source.sigma) if image is not None]
     masks = {name: canvas.planes(1, bool) for name in ("clipped", "moved") if getattr(radiance, name) is not None}
 
@@ -96,10 +72,12 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
     parallel_map(develop_band, spans(height, tiles.INNER_ROWS))
     to_dn_per_s, rendering = radiance.units.to_dn_per_s, radiance.rendering
     is_colour_space = cfa.count > 1 and not keeps_sensor_colours
+    grain = Grain(cfa, gains, matrix, None if radiance.grain is None else radiance.grain.correlation)
     return replace(
         radiance,
-        value=_channels_last(images[0]),
-        sigma=_channels_last(images[1]) if len(images) > 1 else None,
+        grain=grain if radiance.space == "mosaic" and source.sigma is not None else None,
+        value=channels_last(images[0]),
+        sigma=channels_last(images[1]) if len(images) > 1 else None,
         clipped=masks["clipped"][0] if "clipped" in masks else None,
         moved=masks["moved"][0] if "moved" in masks else None,
         cfa=RGB if is_colour_space else Cfa.full_colour(cfa.colours),
@@ -115,12 +93,12 @@ def develop(radiance: Radiance, settings: Development) -> Radiance:
         other_attributes={
             name: value
             for name, value in radiance.other_attributes.items()
-            if canvas.keeps_geometry or not name.endswith("Window")
+            if (area, orientation) == ((0, 0, height, width), 1) or not name.endswith("Window")
         },
     )
 
 
-def _upright(canvas: _Canvas, plane: Array) -> Array:
+def _upright(canvas: Canvas, plane: Array) -> Array:
     planes = canvas.planes(1, plane.dtype.type)
     canvas.paste(planes, slice(0, len(plane)), plane[None])
     return np.asarray(planes[0])

@@ -55,6 +55,10 @@ def rescaled(radiance: Radiance, scale: str, factors: Array) -> Radiance:
     return replace(radiance.scaled(factors, units), rendering=rendering)
 
 
-def assumed_exposure_value(shot: Shot) -> float | None:
+def with_assumed_settings(shot: Shot) -> Shot:
     """With a fixed guess for an aperture or ISO that is not stated, so that images still match each other."""
-    return exposure_value(replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or ASSUMED_F_NUMBER))
+    return replace(shot, iso=shot.iso or BASE_ISO, f_number=shot.f_number or ASSUMED_F_NUMBER)
+
+
+def assumed_exposure_value(shot: Shot) -> float | None:
+    return exposure_value(with_assumed_settings(shot))

@@ -9,9 +9,11 @@ import numpy as np
 from hdrnoise.lab.calibration.patterns import Pattern, even_part, separate_pattern, smooth_part
 from hdrnoise.lab.calibration.stacks import FlatStack, UnlitStack
 from hdrnoise.lab.calibration.transfer_fit import fit_setting, root_error, single_image_points, unweighted_gain
+from hdrnoise.lab.calibration.vignetting import fit_vignetting
 from hdrnoise.measuring.noise import stated_noise
 from hdrnoise.model.arrays import Array, repeat_tile
 from hdrnoise.model.capture import Capture
+from hdrnoise.model.lens import Vignetting
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, SensorMaps, per_colour
 from hdrnoise.model.transfer import TransferPoints
 
@@ -193,6 +195,14 @@ class FrameSet:
             count * light_dn**2
         )
         return separate_pattern(mean_dn / light_dn - 1, noise)
+
+    def vignetting(self) -> Vignetting | None:
+        frame, times_s = self.example, self.flat.times_s
+        if not times_s:
+            return None
+        black_dn = self.site_black_dn(float(np.mean(times_s))).reshape(frame.cfa.sites.shape)
+        signal_dn = self.flat.total / len(times_s) - repeat_tile(black_dn, *frame.samples.shape)
+        return fit_vignetting(np.reshape(signal_dn, frame.pixels.shape), frame)
 
     def measure(self) -> Measured:
         missing: list[str] = []

@@ -13,6 +13,7 @@ from hdrnoise.measuring.clipping import find_clipping, with_found_clipping
 from hdrnoise.measuring.noise import noise_from_bracket
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.errors import InputError, UsageError
+from hdrnoise.model.lens import Vignetting
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, SensorMaps, per_colour
 from hdrnoise.model.transfer import TransferPoints
 from hdrnoise.pipeline.journal import Journal
@@ -42,6 +43,7 @@ class Calibrated:
     points: TransferPoints
     maps: SensorMaps | None = None
     missing: list[str] = field(default_factory=lambda: ["prnu", "dark_current_e_per_s"])
+    vignetting: Vignetting | None = None
 
 
 def combined(example: Capture, parts: list[Measured], journal: Journal) -> Calibrated:

@@ -1,0 +1,1 @@
+"""Undoing what a lens did: vignetting, distortion, lateral colour, and a fisheye's projection."""
