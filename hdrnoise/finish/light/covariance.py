@@ -18,6 +18,8 @@ from hdrnoise.numerics.filters import pattern_indices
 # Three sigmas hardly determine three or four variances, so these are drawn gently towards those of photon noise.
 _PRIOR_WEIGHT = 0.03
 _TYPICAL_SNR = 50
+_LAGS = np.arange(-40, 41)
+_NEIGHBOURS = np.tanh(np.linspace(-0.6, 3, 300))
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,14 @@ class Covariance:
     """If every pixel had all its neighbours in the sum."""
 
     def sigma(self, colour_weights: Array, shape: tuple[int, int]) -> float:
-        """Of one mix of the colours, over an area of this shape. The correlation is taken to fall geometrically."""
+        """Of one mix of the colours, over an area of this shape. The correlation is taken to fall like a Gaussian."""
         alone, in_bulk = (float(colour_weights @ own @ colour_weights) for own in (self.alone, self.in_bulk))
         if not min(alone, in_bulk) > 0:
             return 0.0
-        reach = np.sqrt(in_bulk / alone)
-        ratio = (reach - 1) / (reach + 1)
-        factors = [reach - 2 * ratio * (1 - ratio**side) / (side * (1 - ratio) ** 2) for side in shape]
+        # That between neighbours is chosen so that a row's correlations add up to what the bulk requires.
+        reaches = (_NEIGHBOURS[:, None] ** _LAGS**2).sum(axis=1)
+        correlations = np.interp(np.sqrt(in_bulk / alone), reaches, _NEIGHBOURS) ** _LAGS**2
+        factors = [np.maximum(1 - np.abs(_LAGS) / side, 0) @ correlations for side in shape]
         return float(np.sqrt(alone * np.prod(factors)))
 
 

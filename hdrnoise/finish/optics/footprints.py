@@ -7,19 +7,21 @@ That needs a mapping which turns the image by little, as a lens does.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hdrnoise.model.arrays import Array
-from hdrnoise.numerics.float32 import ONE, TWO, ZERO, f32
-from hdrnoise.numerics.jit import kernel
+from hdrnoise.numerics.float32 import HALF, ONE, TWO, ZERO, f32, i32
+from hdrnoise.numerics.jit import inlined, kernel
 
 Mapping = Callable[[Array, Array], tuple[Array, Array]]
 """From (x, y) in the new image to the source, in pixels from the top left corner."""
 
 # The mapping is interpolated between this many points a side, which puts a pixel's area off by under 0.2%.
 _GRID_POINTS = 400
-_LEAST_EXTENT_PX = 1e-4
+_LEAST_EXTENT_PX = f32(2**-9)
+_PIECE_PX = 256
 
 
 @kernel
@@ -35,53 +37,92 @@ def _corners(grid: Array, step: int, row: int, out: Array) -> None:
                 result[cell * step + at] = start + slope * at
 
 
-@kernel
-def _taps(
-    above: Array,
-    below: Array,
-    blank: Array,
-    size: tuple[int, int],
-    correlation: float,
-    places: Array,
-    weights: Array,
-    ends: Array,
-    spread: Array,
-) -> bool:
-    """One row's footprints, as places in the flattened source and weights that add up to 1. False if they do not fit.
+@inlined
+def _clamped(start: Any, end: Any, low: Any, high: Any) -> tuple[Any, Any]:
+    """Beyond the source its edge is repeated."""
+    start = min(max(start, low), high - _LEAST_EXTENT_PX)
+    return start, min(max(end, start + _LEAST_EXTENT_PX), high)
 
-    `spread` gets the factor by which the source's correlation raises each pixel's variance, and its overlap.
+
+@inlined
+def _covered(start: Any, end: Any, offset: Any) -> Any:
+    """How much of the stretch lies in its pixel of this number."""
+    pixel = np.floor(start) + offset
+    return max(min(end, pixel + ONE) - max(start, pixel), ZERO)
+
+
+@kernel
+def _add_taps(
+    values: Array, sigmas: Array, marks: Array, places: Array, weights: Array, sums: Array, marked: Array
+) -> None:
+    """One source pixel for each new one. `sums` has a row for each plane of `values`, and then of `sigmas`."""
+    for plane in range(len(values)):
+        source, total = values[plane], sums[plane]
+        for at in range(places.size):
+            total[at] += weights[at] * source[places[at]]
+    for plane in range(len(sigmas)):
+        source, total = sigmas[plane], sums[len(values) + plane]
+        for at in range(places.size):
+            error = weights[at] * source[places[at]]
+            total[at] += error * error
+    if marks.size:
+        for at in range(places.size):
+            marked[at] |= marks[places[at]] * np.uint8(weights[at] > ZERO)
+
+
+@kernel
+def _sum_piece(
+    corners: Array,
+    origin: tuple[int, int],
+    size: tuple[int, int],
+    sources: tuple[Array, Array, Array],
+    work: Array,
+    places: Array,
+    sums: Array,
+    marked: Array,
+) -> None:
+    """Sums over the footprints of a piece of a row. All take the same taps in step, so that the loops vectorise.
+
+    `corners` are x and y along the piece's top, and then its bottom, counted from `origin` in the source. The first
+    rows of `work` get each footprint's area, and the sums of its weights' squares and of their products with the next:
+    across, and then for whole lines down.
     """
-    count, (height, width) = 0, size
-    slopes = (below[0] - above[0]) / np.maximum(below[1] - above[1], _LEAST_EXTENT_PX)
-    for at in range(blank.size):
-        first, spread[0, at], spread[1, at] = count, ONE, ONE
-        if not blank[at]:
-            # Beyond the source its edge is repeated.
-            top = min(max((above[1, at] + above[1, at + 1]) / 2, 0.0), height - _LEAST_EXTENT_PX)
-            bottom = min(max((below[1, at] + below[1, at + 1]) / 2, top + _LEAST_EXTENT_PX / 2), height)
-            area = squares = across = down = down_squares = last_line = 0.0
-            for y in range(int(top), int(np.ceil(bottom))):
-                tall = min(bottom, y + 1.0) - max(top, y)
-                left = above[0, at] + (y + 0.5 - above[1, at]) * slopes[at]
-                right = above[0, at + 1] + (y + 0.5 - above[1, at + 1]) * slopes[at + 1]
-                left = min(max(left, 0.0), width - _LEAST_EXTENT_PX)
-                right = min(max(right, left + _LEAST_EXTENT_PX / 2), width)
-                if count + right - left + 2 > places.size:
-                    return False
-                last = 0.0
-                for x in range(int(left), int(np.ceil(right))):
-                    weight = tall * (min(right, x + 1.0) - max(left, x))
-                    places[count], weights[count] = y * width + x, weight
-                    count, squares, across, last = count + 1, squares + weight * weight, across + weight * last, weight
-                line = tall * (right - left)
-                area, down, down_squares, last_line = area + line, down + line * last_line, down_squares + line**2, line
-            share = f32(1 / area)
-            for tap in range(first, count):
-                weights[tap] *= share
-            raised = (squares + TWO * correlation * across) * (down_squares + TWO * correlation * down) / down_squares
-            spread[0, at], spread[1, at] = raised / squares, area / raised
-        ends[at] = count
-    return True
+    area, squares, across, line_squares, down = work[0], work[1], work[2], work[3], work[4]
+    tops, bottoms, slopes, talls, lefts, rights = work[5], work[6], work[7], work[8], work[9], work[10]
+    weights, last_line = work[11], work[12]
+    top_x, top_y, bottom_x, bottom_y, count = corners[0], corners[1], corners[2], corners[3], places.size
+    low_x, high_x, low_y, high_y = f32(-origin[1]), f32(size[1] - origin[1]), f32(-origin[0]), f32(size[0] - origin[0])
+    start, width, last = i32(origin[0] * size[1] + origin[1]), i32(size[1]), i32(size[0] * size[1] - 1)
+    for at in range(count + 1):
+        slopes[at] = (bottom_x[at] - top_x[at]) / max(bottom_y[at] - top_y[at], _LEAST_EXTENT_PX)
+    lines = i32(0)
+    for at in range(count):
+        top, bottom = HALF * (top_y[at] + top_y[at + 1]), HALF * (bottom_y[at] + bottom_y[at + 1])
+        top, bottom = _clamped(top, bottom, low_y, high_y)
+        tops[at], bottoms[at], lines = top, bottom, max(lines, i32(np.ceil(bottom) - np.floor(top)))
+    for line in range(lines):
+        columns = i32(0)
+        for at in range(count):
+            talls[at] = _covered(tops[at], bottoms[at], f32(line))
+        for at in range(count):
+            middle = np.floor(tops[at]) + f32(line) + HALF
+            left = top_x[at] + (middle - top_y[at]) * slopes[at]
+            left, right = _clamped(left, top_x[at + 1] + (middle - top_y[at + 1]) * slopes[at + 1], low_x, high_x)
+            lefts[at], rights[at] = left, right
+            columns = max(columns, i32(np.ceil(right) - np.floor(left) if talls[at] > ZERO else ZERO))
+        for at in range(count):
+            share = talls[at] * (rights[at] - lefts[at])
+            area[at], line_squares[at] = area[at] + share, line_squares[at] + share * share
+            down[at], last_line[at], weights[at] = down[at] + share * last_line[at], share, ZERO
+        for column in range(columns):
+            shift = i32(start + line * width + column)
+            for at in range(count):
+                places[at] = min(i32(i32(np.floor(tops[at])) * width + i32(np.floor(lefts[at])) + shift), last)
+            for at in range(count):
+                weight = talls[at] * _covered(lefts[at], rights[at], f32(column))
+                squares[at], across[at] = squares[at] + weight * weight, across[at] + weight * weights[at]
+                weights[at] = weight
+            _add_taps(sources[0], sources[1], sources[2], places, weights, sums, marked)
 
 
 @kernel
@@ -91,44 +132,63 @@ def _resample(
     top: int,
     blank: Array,
     correlation: float,
+    size: tuple[int, int],
     sources: tuple[Array, Array, Array],
-    results: tuple[Array, Array, Array],
-    overlap: Array,
+    planes: Array,
+    marks: Array,
 ) -> None:
-    """`sources` and `results` are planes of values, of sigmas and of masks."""
-    (values, sigmas, masks), (new_values, new_sigmas, new_masks) = sources, results
-    width, size = blank.shape[1], (values.shape[1], values.shape[2])
-    above, below = np.empty((2, width + 1)), np.empty((2, width + 1))
-    places, weights = np.empty(6 * width, np.uint32), np.empty(6 * width, np.float32)
-    ends, spread = np.empty(width, np.uint32), np.empty((2, width), np.float32)
+    """`sources` are flattened planes of values, those of sigmas, and marks. `planes` get the first two and overlap."""
+    width, value_count, sum_count = blank.shape[1], len(sources[0]), len(planes) - 1
+    above, below, corners = np.empty((2, width + 1)), np.empty((2, width + 1)), np.empty((4, _PIECE_PX + 1), np.float32)
+    work, sums = np.empty((13, _PIECE_PX + 1), np.float32), np.empty((sum_count, _PIECE_PX), np.float32)
+    places, area, squares, across, line_squares, down = (
+        np.empty(_PIECE_PX, np.uint32),
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+    )
     _corners(grid, step, top, below)
     for row in range(len(blank)):
         above, below = below, above
         _corners(grid, step, top + row + 1, below)
-        while not _taps(above, below, blank[row], size, correlation, places, weights, ends, spread):
-            places, weights = np.empty(2 * places.size, np.uint32), np.empty(2 * places.size, np.float32)
-        overlap[row] = spread[1]
-        for plane in range(len(values)):
-            source, result, first = values[plane].reshape(-1), new_values[plane, row], np.uint32(0)
-            for at in range(width):
-                total = ZERO
-                for tap in range(first, ends[at]):
-                    total += weights[tap] * source[places[tap]]
-                result[at], first = total, ends[at]
-        for plane in range(len(sigmas)):
-            source, result, first = sigmas[plane].reshape(-1), new_sigmas[plane, row], np.uint32(0)
-            for at in range(width):
-                total = ZERO
-                for tap in range(first, ends[at]):
-                    total += (weights[tap] * source[places[tap]]) ** 2
-                result[at], first = np.sqrt(total * spread[0, at]), ends[at]
-        for plane in range(len(masks)):
-            marks, marked, first = masks[plane].reshape(-1), new_masks[plane, row], np.uint32(0)
-            for at in range(width):
-                is_marked = False
-                for tap in range(first, ends[at]):
-                    is_marked |= marks[places[tap]]
-                marked[at], first = is_marked, ends[at]
+        for first in range(0, width, _PIECE_PX):
+            skipped, marked = blank[row, first : first + _PIECE_PX], marks[row, first : first + _PIECE_PX]
+            if skipped.all():
+                continue
+            # Counted from a corner nearby, positions are exact enough in float32.
+            count, origin = (
+                skipped.size,
+                (min(max(int(above[1, first]), 0), size[0]), min(max(int(above[0, first]), 0), size[1])),
+            )
+            for side in range(4):
+                edge, near, offset = (
+                    (above if side < 2 else below)[side % 2, first:],
+                    corners[side],
+                    origin[1 - side % 2],
+                )
+                for at in range(count + 1):
+                    near[at] = edge[at] - offset
+            work[:], sums[:] = ZERO, ZERO
+            _sum_piece(corners, origin, size, sources, work, places[:count], sums, marked)
+            overlap = planes[sum_count, row, first:]
+            for at in range(count):
+                # Correlated neighbours raise the variance of their mean.
+                raised = (ONE + TWO * correlation * across[at] / squares[at]) * (
+                    ONE + TWO * correlation * down[at] / line_squares[at]
+                )
+                overlap[at] = area[at] / (raised * squares[at])
+                area[at], squares[at] = ZERO if skipped[at] else ONE / area[at], raised
+            for at in range(count):
+                marked[at] *= not skipped[at]
+            for plane in range(sum_count):
+                total, result = sums[plane], planes[plane, row, first:]
+                if plane >= value_count:
+                    for at in range(count):
+                        total[at] = np.sqrt(total[at] * squares[at])
+                for at in range(count):
+                    result[at] = total[at] * area[at]
 
 
 class Footprints:
@@ -150,13 +210,15 @@ class Footprints:
         return outside
 
     def band(
-        self, top: int, blank: Array, values: Array, sigmas: Array, masks: Array, correlation: float
+        self, top: int, blank: Array, values: Array, sigmas: Array, marks: Array, correlation: float
     ) -> tuple[Array, Array, Array, Array]:
-        """The three stacks of (planes, H, W) resampled to the rows from `top`, and each new pixel's overlap.
+        """The rows from `top` of the new values, sigmas and marks, and each new pixel's overlap.
 
-        Pixels in `blank` become 0. `correlation` is that of the noise between neighbours in the source.
+        `values` and `sigmas` are (planes, H, W). `marks` are (H, W) bit flags, or empty, and a new pixel gets all that
+        it covers. Pixels in `blank` become 0. `correlation` is that of the noise between neighbours in the source.
         """
-        results = tuple(np.empty((len(own), *blank.shape), own.dtype) for own in (values, sigmas, masks))
-        overlap = np.empty(blank.shape, np.float32)
-        _resample(self._grid, self._step, top, blank, correlation, (values, sigmas, masks), results, overlap)  # type: ignore[arg-type]
-        return results[0], results[1], results[2], overlap
+        planes = np.zeros((len(values) + len(sigmas) + 1, *blank.shape), np.float32)
+        marked, size = np.zeros(blank.shape, np.uint8), values.shape[1:]
+        sources = values.reshape(-1, size[0] * size[1]), sigmas.reshape(-1, size[0] * size[1]), marks.reshape(-1)
+        _resample(self._grid, self._step, top, blank, f32(correlation), (size[0], size[1]), sources, planes, marked)
+        return planes[: len(values)], planes[len(values) : -1], marked, planes[-1]

@@ -57,8 +57,10 @@ def straightened(radiance: Radiance, settings: Development, geometry: Geometry) 
     values, size = _planes(image.value), geometry.size(area)
     sigmas = values[:0] if image.sigma is None else _planes(image.sigma)
     present = {name: mask for name in ("clipped", "moved") if (mask := getattr(image, name)) is not None}
-    marked = [name for name, mask in present.items() if mask.any()]
-    masks = np.array([present[name] for name in marked], bool).reshape(len(marked), *image.size)
+    flags = {name: np.uint8(1 << bit) for bit, (name, mask) in enumerate(present.items()) if mask.any()}
+    marks = np.zeros(image.size if flags else (0, 0), np.uint8)
+    for name, flag in flags.items():
+        marks |= present[name] * flag
     correlation = 0.0 if image.grain is None else neighbour_correlation(image.grain)
 
     # Lateral colour shifts the sensor's own colours, which the matrix has mixed.
@@ -77,25 +79,30 @@ def straightened(radiance: Radiance, settings: Development, geometry: Geometry) 
 
     canvas, dtype = Canvas((0, 0, *size), rendering.orientation), np.float16 if settings.as_half else np.float32
     new_values, new_sigmas = (canvas.planes(len(own), dtype) for own in (values, sigmas))
-    new_masks, overlap = canvas.planes(len(masks), bool), canvas.planes(1, np.float16)
+    new_marks, overlap = canvas.planes(1, np.uint8), canvas.planes(1, np.float16)
 
     def resample(rows: slice) -> None:
         blank = np.zeros((rows.stop - rows.start, size[1]), bool)
         if fisheye is not None:
             blank = outside_circle(size, (rows, slice(None))) | footprints[_GREEN].beyond(rows, size[1], image.size)
         green = values[_GREEN : _GREEN + 1] if is_split else values
-        value, sigma, mask, shared = footprints[_GREEN].band(rows.start, blank, green, sigmas, masks, correlation)
+        value, sigma, marked, shared = footprints[_GREEN].band(rows.start, blank, green, sigmas, marks, correlation)
         if is_split:
             red, blue = (
-                footprints[own].band(rows.start, blank, values[own : own + 1], sigmas[:0], masks[:0], 0.0)[0]
+                footprints[own].band(rows.start, blank, values[own : own + 1], sigmas[:0], marks[:0], 0.0)[0]
                 for own in (0, 2)
             )
             value = _mixed(matrix, np.concatenate([red, value, blue]))
-        for planes, band in ((new_values, value), (new_sigmas, sigma), (new_masks, mask), (overlap, shared[None])):
+        for planes, band in (
+            (new_values, value),
+            (new_sigmas, sigma),
+            (new_marks, marked[None]),
+            (overlap, shared[None]),
+        ):
             canvas.paste(planes, rows, band)
 
     parallel_map(resample, spans(size[0], _BAND_ROWS))
-    results = {name: np.zeros(canvas.size, bool) for name in present} | dict(zip(marked, new_masks, strict=True))
+    results = {name: new_marks[0] & flags.get(name, 0) > 0 for name in present}
     return replace(
         image,
         value=channels_last(new_values),

@@ -12,9 +12,6 @@ _FIT_SIDE_PX = 100
 _FEWEST_BLOCKS = 100
 # Dust and the surface's own marks beyond this share of the light count for less.
 _OUTLIER_SHARE = 0.02
-# Light that is brighter on one side looks like a shift of the centre. The centre is therefore held near the middle,
-# and the slope is fitted but left out of the result.
-_CENTRE_SIGMA = 0.03
 
 
 def fit_vignetting(signal_dn: Array, example: Capture) -> Vignetting | None:
@@ -30,26 +27,17 @@ def fit_vignetting(signal_dn: Array, example: Capture) -> Vignetting | None:
         return None
 
     def errors(terms: Array) -> Array:
-        level, slope, shift, coefficients = terms[0], terms[1:3], terms[3:5], terms[5:]
-        light = level * (1 + slope[0] * x + slope[1] * y)
-        return np.asarray(
-            light * even_polynomial(coefficients, np.hypot(x - shift[0], y - shift[1])) - levels / typical
-        )
+        # Light that is brighter on one side cannot be told from a shifted centre, and is far more common.
+        light = terms[0] * (1 + terms[1] * x + terms[2] * y)
+        return np.asarray(light * even_polynomial(terms[3:], np.hypot(x, y)) - levels / typical)
 
-    def with_prior(terms: Array) -> Array:
-        return np.append(errors(terms), terms[3:5] * _OUTLIER_SHARE / _CENTRE_SIGMA)
-
-    terms = least_squares(with_prior, np.eye(8)[0], loss="soft_l1", f_scale=_OUTLIER_SHARE).x
-    centre = (np.array([circle.x, circle.y]) + terms[3:5] * circle.radius) / example.size[::-1]
-    # So that r reaches 1 only at the farthest corner, or the far side of the circle.
-    reach = 1 + float(np.hypot(*terms[3:5]))
-    coefficients = terms[5:] * reach ** np.array([2, 4, 6])
-    if even_polynomial(coefficients, TABLE_RADII).min() < LEAST_TRANSMISSION or np.any(np.abs(centre - 0.5) > 0.5):
+    terms = least_squares(errors, np.eye(6)[0], loss="soft_l1", f_scale=_OUTLIER_SHARE).x
+    if even_polynomial(terms[3:], TABLE_RADII).min() < LEAST_TRANSMISSION:
         return None
     return Vignetting(
-        tuple(coefficients.tolist()),
-        (float(centre[0]), float(centre[1])),
-        reach * circle.radius / frame.radius,
+        tuple(terms[3:].tolist()),
+        (circle.x / example.size[1], circle.y / example.size[0]),
+        circle.radius / frame.radius,
         example.shot.lens,
         example.shot.f_number,
         example.shot.focal_length_mm,
