@@ -71,10 +71,10 @@ def _entries(name: str, camera: Any, is_from_file: bool) -> list[Any]:
             return plain
     # A name such as "24.0-70.0 mm f/2.8" fits the lenses of many makers.
     is_specific = any(word.isalpha() for word in words)
-    same = [lens for lens in database.lenses if words in (_words(lens.model), _words(_full_name(lens)))]
+    same = [lens for lens in database.lenses if words ^ _words(lens.model) <= _words(lens.maker)]
     wider = [lens for lens in mountable or database.lenses if words <= _words(_full_name(lens))]
     found = (same or wider) if is_specific else []
-    if (same and found) or len({_words(_full_name(lens)) for lens in found}) == 1:
+    if len({_words(_full_name(lens)) for lens in found}) == 1:
         return found
     if not name:
         raise UnknownLensError("the file does not name its lens")
@@ -108,7 +108,7 @@ def _falloff(lens: Any, crop_factor: float, size: tuple[int, int], shot: Shot, f
     # Where a fisheye's curve has passed zero, the library's gain is 0.
     gains = np.interp(TABLE_RADII * radii.max(), radii[order], gains[..., 1].ravel()[order])
     transmission = np.divide(1, gains, out=np.zeros_like(gains), where=gains > 0)
-    return Falloff((circle.x, circle.y), TABLE_RADII * circle.radius, transmission)
+    return Falloff((circle.x, circle.y), TABLE_RADII * np.hypot(size[0] - 1, size[1] - 1) / 2, transmission)
 
 
 def _warp(

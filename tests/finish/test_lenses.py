@@ -68,10 +68,11 @@ def spots_at(recorded):
 
 
 def spot_errors_px(image):
+    """A power of the light weights each peak, since a warp makes the skirts lopsided."""
     errors = []
     for x, y in SPOTS:
         area = np.s_[y - 14 : y + 14, x - 14 : x + 14]
-        for plane in np.moveaxis(image.value[area] - np.median(image.value, axis=(0, 1)), 2, 0):
+        for plane in np.moveaxis((image.value[area] - np.median(image.value, axis=(0, 1))) ** 4, 2, 0):
             errors.append(np.hypot(*((own[area] * plane).sum() / plane.sum() - at for own, at in ((X, x), (Y, y)))))
     return max(errors)
 
@@ -168,7 +169,7 @@ def test_a_fisheye_in_the_database_keeps_the_stated_projection():
     facts = hdrnoise.merge(paths, lens=name, fisheye="equisolid").record["lens"]
     assert facts["lateral_colour"] and not facts["distortion"] and 0.3 < facts["edge_transmission"] < 0.95
     with pytest.raises(hdrnoise.InputError, match="also needs --fisheye"):
-        hdrnoise.merge(replace(canon("8mm", 8)).shoot("c", scenes.flat(1e5, SIZE)), lens=name, f_numbers=3.5)
+        hdrnoise.merge(canon("8mm", 8).shoot("c", scenes.flat(1e5, SIZE)), lens=name, f_numbers=3.5)
 
 
 @needs_data
@@ -179,7 +180,7 @@ def test_a_real_file_names_its_lens():
 
 
 def test_flats_give_the_vignetting_in_spite_of_sloping_light(camera, cli):
-    r = radii((186, 117))
+    r = radii()
     passed = 1 - 0.5 * r**2 + 0.1 * r**4
     camera.shoot("flats", shaded(passed * (1 + 0.05 * (X - 180) / 180), 8e5), [1 / 64] * 2)
     assert "Vignetting: " in cli("calibrate", "--flat", "flats", "-o", "lens.json").err

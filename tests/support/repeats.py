@@ -14,7 +14,6 @@ X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 _XYZ_TO_CAMERA = np.array([[0.7374, -0.2389, -0.0551], [-0.5435, 1.3162, 0.2519], [-0.1006, 0.1795, 0.6552]])
 _NEUTRAL = _XYZ_TO_CAMERA @ (0.9505, 1, 1.089)
 CAMERA = Camera(response=tuple(_NEUTRAL / _NEUTRAL[1]), tags=[tag("ColorMatrix1", "signed", _XYZ_TO_CAMERA)])
-QUANTITIES = (("luminance_cd_m2", "sigma_cd_m2"), ("xy", "sigma_xy"))
 
 
 def scatter_over_sigma(merge, sides=(1, 4, 16), repeats=20):
@@ -26,9 +25,9 @@ def scatter_over_sigma(merge, sides=(1, 4, 16), repeats=20):
         # The stated sigma hardly changes, and costs time.
         image = merge(seed)
         found = hdrnoise.measure(replace(image, sigma=None) if seed else image, region=regions, quiet=True)["regions"]
-        values.append([np.hstack([own[key] for key, _ in QUANTITIES]) for own in found])
+        values.append([[own["luminance_cd_m2"], *(own["xy"] or [np.nan] * 2)] for own in found])
         if not seed:
-            sigmas = np.array([np.hstack([own[key] for _, key in QUANTITIES]) for own in found])
+            sigmas = np.array([[own["sigma_cd_m2"], *(own["sigma_xy"] or [np.nan] * 2)] for own in found])
     return np.sqrt((np.var(values, axis=0, ddof=1) / sigmas**2).reshape(len(sides), -1, 3).mean(axis=1))
 
 
