@@ -77,10 +77,9 @@ def run(options: MergeOptions, journal: Journal, stamp: str | None = None, share
             "illuminance": scale.illuminance_lx,
             "luminance_factor": scale.luminance_factor,
         }
-        provenance = replace(merged.provenance, exposure_value=image.units.exposure_value)
         entries = (
             run_entries("merge", names, options.recorded(space=request.space, **used))
-            | merge_entries(merged.recipe, merged.facts, provenance)
+            | merge_entries(merged.recipe, merged.facts, merged.provenance)
             | {"scale": scale.name, **of_finishing}
             | {"white_luminance_cd_m2": image.units.white_luminance_cd_m2}
             | ({"stamp": stamp} if stamp else {})

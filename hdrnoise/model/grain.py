@@ -29,4 +29,8 @@ class Grain:
     matrix: Array
     """(image colours, merged colours): applied after `gains` and demosaicing."""
     correlation: Correlation | None = None
-    """None where the merged samples are independent."""
+    """None for a sensor's own samples, which are independent, and for pictures whose frames did not show it."""
+
+    @property
+    def is_known(self) -> bool:
+        return not self.cfa.interleaved or self.correlation is not None

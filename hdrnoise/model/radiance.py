@@ -33,6 +33,8 @@ class Units:
     """The `ev:N` that gives other frames the scale of this merge."""
     luminance_source: str = ""
     """``settings`` or ``meter``; empty if unknown."""
+    ratio_error: float = 0.0
+    """The largest relative standard error of a frame's measured exposure. No averaging over pixels reduces it."""
     restored_lx: float = 0.0
     """The light that a saturated source was given, to agree with a lux meter."""
 

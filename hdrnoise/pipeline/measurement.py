@@ -97,14 +97,13 @@ def measurement(image: Radiance, regions: tuple[Region, ...], name: str, journal
     view, units = FisheyeView.parse(image.view), image.units
     if view is None and not regions:
         regions = ((0, 0, image.size[1], image.size[0]),)
-    if image.sigma is not None and image.grain is None and image.cfa.count > 1:
-        journal.warn(
-            f"{name}: the file does not say how its noise is correlated, so each sigma may be too small; merge it again"
-        )
+    if image.sigma is not None and image.cfa.count > 1 and not (image.grain and image.grain.is_known):
+        journal.warn(f"{name}: the file does not say how its noise is correlated, so a region's sigma may be too small")
     source = (units.luminance_source or "file") if units.white_luminance_cd_m2 else None
     return {
         "scale_source": source,
         "scale_uncertainty": SCALE_UNCERTAINTY.get(source or ""),
+        "ratio_uncertainty": units.ratio_error or None,
         **({} if view is None else _illuminance(image, view, name, journal)),
         "regions": [_region(image, region, name, journal) for region in regions],
     }

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats.outputs import Outputs
+from hdrnoise.measuring.correlation import noise_correlation
 from hdrnoise.merging.estimators import Method
 from hdrnoise.merging.merge import MergeFacts, merge_samples
 from hdrnoise.merging.samples import Sampler
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.grain import Grain
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.pipeline import measuring, photometry, saving
 from hdrnoise.pipeline.calibration import Calibration, apply_calibration
@@ -168,7 +169,8 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
         from hdrnoise.pipeline.corrected_frames import write_corrected_frames
 
         write_corrected_frames(outputs, request.corrected_frames, sampler, method, files)
-    fingerprints, ev = tuple(map(fingerprint, bracket.captures)), assumed_exposure_value(reference.shot)
-    ev = float(request.scale.name.removeprefix("ev:")) if request.scale.name.startswith("ev:") else ev
+    fingerprints, ev = tuple(map(fingerprint, bracket.captures)), scaling.units.exposure_value
+    grain = Grain(recipe.cfa, np.ones(recipe.cfa.count), np.eye(recipe.cfa.count), noise_correlation(bracket, recipe))
     provenance = Provenance(fingerprints, Coding.of(reference), rendering, ev, bracket.list_column)
-    return scaling.applied_to(replace(radiance, rendering=rendering)), Merged(recipe, facts, provenance, request)
+    radiance = replace(radiance, rendering=rendering, grain=grain)
+    return scaling.applied_to(radiance), Merged(recipe, facts, provenance, request)

@@ -77,6 +77,7 @@ def scaling(reference: Capture, recipe: Recipe, wanted: Scale, journal: Journal)
         white_luminance_cd_m2=luminance,
         exposure_value=float(scale.removeprefix("ev:")) if scale.startswith("ev:") else own,
         luminance_source=source,
+        ratio_error=max(frame.used.error for frame in recipe.frames),
     )
     factor: float | Array = 1.0
     if scale == "luminance" or wanted.luminance_factor is not None:

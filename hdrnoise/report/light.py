@@ -49,6 +49,10 @@ def measure_summary(document: dict[str, Any]) -> list[Table | str]:
         parts.append(f"Illuminance: {stated}{restored}.")
     has_noise = document.get(f"illuminance_sigma_{lux}") or any(entry[f"sigma_{luminance}"] for entry in regions)
     parts.append("± is one standard deviation of the noise alone." if has_noise else "The file holds no sigma.")
+    if error := document["ratio_uncertainty"]:
+        parts.append(
+            f"The frames' exposure ratios add up to {100 * error:.2g}% between the darkest and brightest parts."
+        )
     parts.append(_SCALES[document["scale_source"]].format(document["scale_uncertainty"]))
     if any(entry["xy"] for entry in regions):
         parts.append(

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 import hdrnoise
-from tests.support import fisheye
+from tests.support import fisheye, pictures
 from tests.support.camera import Camera, tag
 
 SIZE = (144, 144)
@@ -36,10 +37,22 @@ def raw_merger(scene, pattern="RGGB", **options):
     return lambda seed: hdrnoise.merge(camera.shoot("b", scene, seed=seed), align="off", quiet=True, **options)
 
 
-def even(colour, level=1e5):
+def jpeg_merger(scene):
+    """The camera blurs its noise and compresses it."""
+
+    def merge(seed):
+        frames = pictures.shoot_pictures(scene, pictures.GAMMA, full_well_e=2000, seed=seed)
+        frames = [ndimage.gaussian_filter(own.astype(float), (0.7, 0.7, 0)).round().astype(np.uint8) for own in frames]
+        paths = pictures.save_pictures("j", frames, pictures.TIMES_S, ".jpg", quality=92)
+        return hdrnoise.merge(paths, isos=100, f_numbers=8, crf="gamma:2.2", align="off", quiet=True)
+
+    return merge
+
+
+def even(colour, level=1e5, size=SIZE):
     """With a dark and a bright border, from which the noise is measured."""
-    scene = np.ones((*SIZE, 3)) * colour * level
-    scene[:10] *= np.geomspace(0.01, 10, SIZE[1])[:, None]
+    scene = np.ones((*size, 3)) * colour * level
+    scene[:10] *= np.geomspace(0.01, 10, size[1])[:, None]
     return scene
 
 
