@@ -14,7 +14,7 @@ import pytest
 
 import hdrnoise
 from hdrnoise.commands.registry import COMMANDS
-from tests.support import calibration, option_reference, pictures, scenes
+from tests.support import calibration, fisheye, option_reference, pictures, scenes
 from tests.support.camera import TIMES_S
 from tests.support.cards import shoot_card
 from tests.support.data import ROOT
@@ -55,6 +55,9 @@ def photographs(tmp_path_factory):
     write_emva_set(folder / "emva", sensor)
     frames = pictures.shoot_pictures(pictures.picture_scene(SHAPE), pictures.GAMMA)
     pictures.save_pictures(folder / "jpegs", frames, pictures.TIMES_S, ".jpg", quality=95)
+    lens = fisheye.Lens(size=(160, 240), circle=(122, 79, 76))
+    lens.shoot(folder / "room")
+    lens.shoot(folder / "sky", fisheye.sky(3e7))
     shoot_card(folder / "card", [TIMES_S] * 2)
     hdrnoise.write(folder / "render.exr", np.random.default_rng(0).poisson(scene / 100))
     return folder

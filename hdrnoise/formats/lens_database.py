@@ -37,6 +37,7 @@ def _full_name(lens: Any) -> str:
     return str(lens.model if lens.maker.split()[0].lower() in lens.model.lower() else f"{lens.maker} {lens.model}")
 
 
+@functools.cache
 def _words(name: str) -> frozenset[str]:
     """``EF24-105mm f/4L`` and ``EF 24.0-105.0 mm F4 L`` have the same."""
     found = re.findall(r"[0-9]+(?:\.[0-9]+)?|[a-z]+", re.sub(r"f/?(?=[0-9])(?<![er]f)|mm\b", " ", name.lower()))

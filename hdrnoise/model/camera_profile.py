@@ -10,8 +10,6 @@ from hdrnoise.model.temperature import correlated_temperature
 
 # The white and the matrix depend on each other, and settle to five digits in about four rounds.
 _ROUNDS = 8
-# No lamp lies this far from the black-body line.
-_LARGEST_DUV = 0.025
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class CameraProfile:
     def balanced_to_xyz(self, neutral: Array) -> Array | None:
         """From colours that were divided by `neutral` to XYZ with white at D65. None if `neutral` is no light's."""
         white = self.white_of(neutral)
-        if white is None or (self.is_one_matrix and abs(correlated_temperature(white)[1]) > _LARGEST_DUV):
+        if white is None:
             return None
         if all(own.forward_matrix is None for own in self.calibrations):
             matrix = adaptation(chromaticity(white), D65) @ np.linalg.pinv(self.xyz_to_camera(white)) * neutral

@@ -75,13 +75,13 @@ def with_illuminance(image: Radiance, wanted: Scale, name: str, journal: Journal
         raise InputError(f"{name}: the image is black, so --illuminance cannot be matched. Check --circle.")
     if (unseen := 1 - sums.weight / np.pi) > 0.01:
         journal.warn(f"{name}: the image lacks {unseen:.0%} of the meter's view, whose light goes to the rest")
-    sun, factor = find_sun(image, view), meter_lx / image_lx
+    factor = meter_lx / image_lx
     facts: Document = {"meter_lx": meter_lx, "image_lx": image_lx}
     doubt = 0.0 if wanted.is_fixed else SCALE_UNCERTAINTY.get(image.units.luminance_source, np.inf)
-    if sun is not None and factor > 1 + 2 * doubt:
+    if factor > 1 + 2 * doubt and (sun := find_sun(image, view)) is not None:
         restored = _with_sun_restored(image, sun, meter_lx - image_lx, name, journal)
         return restored, 1.0, facts | {"used_for": "sun", "sun_at": sun.place}
-    if sun is not None:
+    if sums.saturated_weight:
         effect = "are only a lower bound" if wanted.is_fixed else "would make the scale too high by all that they lack"
         journal.warn(f"{name}: pixels that are saturated in every frame {effect}; {SHORTER_FRAME}")
     if not wanted.is_fixed:

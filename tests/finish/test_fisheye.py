@@ -87,6 +87,15 @@ def test_a_source_of_one_pixel_keeps_its_flux(projection, circle):
     np.testing.assert_allclose(found, expected, rtol=0.006)
 
 
+def test_the_number_of_threads_changes_no_pixel_of_a_tall_image():
+    lens = Lens(size=(700, 720), circle=(362, 349, 345))
+    paths = lens.shoot("b", SUN)
+    one, many = (hdrnoise.merge(paths, **lens.options, threads=count) for count in (1, 5))
+    for name in ("value", "sigma", "clipped"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(many, name))
+    assert one.clipped.any() and lux(one) > SKY_LX
+
+
 def test_an_even_field_stays_even():
     image = hdrnoise.merge([np.full((200, 300), 0.5, np.float32)], fisheye="equisolid", circle=(150, 100, 91.3))
     assert set(np.unique(image.value.round(5))) == {0, 0.5}

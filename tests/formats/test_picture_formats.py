@@ -128,6 +128,18 @@ def test_the_header_of_a_jpeg_xl_is_read_to_its_end(shape, dtype):
     assert (header.size, header.bits, header.transfer) == (shape[:2], 8 * np.dtype(dtype).itemsize, transfer)
 
 
+@pytest.mark.parametrize("suffix", ["jpg", "avif", "jxl"])
+def test_merge_and_batch_write_what_render_makes_for_hdr_screens(bracket, suffix):
+    image = hdrnoise.merge(bracket, output=f"a.{suffix}")
+    hdrnoise.render(image, output=f"b.{suffix}", hdr=True)
+    (entry,) = hdrnoise.batch("bracket", output="out", name="{first}." + suffix)
+    assert Path(f"a.{suffix}").read_bytes() == Path(f"b.{suffix}").read_bytes() == Path(entry["output"]).read_bytes()
+    assert hdrnoise.batch("bracket", output="out", name="{first}." + suffix)[0]["status"] == "up-to-date"
+    if suffix != "jpg":
+        frame = read_frame(Path(f"a.{suffix}"))
+        assert frame.declared_curve.method == "pq" and red_luminance(frame) == pytest.approx(REC2020_RED_Y, abs=1e-3)
+
+
 def test_a_deep_jpeg_xl_keeps_its_level():
     codes = SMOOTH.astype(np.uint16) * 4
     frame = stored("a.jxl", imagecodecs.jpegxl_encode(codes, bitspersample=10, lossless=True))

@@ -53,6 +53,8 @@ READERS = {
     "noise.json": lambda path: hdrnoise.merge("frames", noise=path, space="mosaic"),
     "plan.json": lambda path: hdrnoise.simulate(plan=path, size="8x8", scene="ramp", output=tempfile.mkdtemp(dir=".")),
     **dict.fromkeys(("crf.json", "a.rsp", "a.m"), lambda path: hdrnoise.merge("000.png", crf=path)),
+    "fisheye.exr": lambda path: hdrnoise.measure(path, region=(10, 10, 8, 8)),
+    "lens.json": lambda path: hdrnoise.merge("a.dng", vignetting=path),
     **dict.fromkeys(("a.dng", "a.pgm", "000.jpg", "000.png"), _merge),
     **dict.fromkeys(
         ("mosaic.exr", "a.hdr", "a.pfm"), lambda path: hdrnoise.denoise(path, space="srgb", method="bilateral")
@@ -79,6 +81,10 @@ def write_samples():
         **dict.fromkeys(("a.rsp", "a.m"), hdrnoise.read("crf.json")),
     }.items():
         hdrnoise.write(name, item)
+    Path("lens.json").write_text(
+        '{"format": "hdrnoise-noise", "version": 1, "vignetting": {"coefficients": [-0.3, 0.1], "centre": [0.5, 0.5], '
+        '"radius": 1, "lens": "a", "f_number": 8, "focal_length_mm": 8, "rms_error": 0.01}}'
+    )
     Path("a.pgm").write_bytes(b"P2\n# grey\n3 2\n1023\n1 20 300\n400 500 600\n")
     Path("a.csv").write_text("file;time (ms);iso;gain (dB)\n000.png;2,5;100;0\n000.jpg;1/8;200;3\n")
     Path("a.hdrgen").write_text("000.png 64 5.6 100 0\n000.jpg 8 5.6 100 0\n")

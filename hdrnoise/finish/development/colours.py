@@ -33,23 +33,21 @@ def balance_gains(radiance: Radiance, choice: WhiteBalance) -> Array:
 
 def with_balance(radiance: Radiance, choice: WhiteBalance) -> Radiance:
     """Undeveloped, with `choice` in place of the camera's own gains."""
-    gains, profile = per_colour(balance_gains(radiance, choice)), _profile(radiance, choice)
-    return replace(radiance, rendering=replace(radiance.rendering, white_balance=gains, profile=profile))
+    gains = per_colour(balance_gains(radiance, choice))
+    return replace(radiance, rendering=replace(radiance.rendering, white_balance=gains))
 
 
-def _profile(radiance: Radiance, choice: WhiteBalance) -> CameraProfile | None:
-    """A lone matrix does not know other light, so gains that the user gives are then plain gains."""
+def _profile(radiance: Radiance) -> CameraProfile | None:
+    """A lone matrix knows no other light. It is used as LibRaw uses one, so that a DNG renders like its RAW file."""
     profile = radiance.rendering.profile
-    if profile is None or radiance.rendering.xyz_to_camera is None:
-        return None
-    return None if profile.is_one_matrix and choice not in ("camera", "daylight") else profile
+    return None if profile is None or profile.is_one_matrix or radiance.rendering.xyz_to_camera is None else profile
 
 
 def colour_matrix(radiance: Radiance, space: str, choice: WhiteBalance = "camera") -> Array:
     """From white-balanced sensor colours to `space`, keeping neutral neutral. With no matrix, the sensor is sRGB."""
     if radiance.cfa.count == 1:
         return np.eye(1)
-    to_srgb, profile = np.eye(3), _profile(radiance, choice)
+    to_srgb, profile = np.eye(3), _profile(radiance)
     if profile is not None and (to_xyz := profile.balanced_to_xyz(1 / balance_gains(radiance, choice))) is not None:
         to_srgb = SRGB.from_xyz() @ to_xyz
     elif radiance.rendering.xyz_to_camera is not None:

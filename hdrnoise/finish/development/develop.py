@@ -31,69 +31,103 @@ class Development:
     """Give float16 arrays, which halves the memory of an image that is only to be saved."""
 
 
-def develop(radiance: Radiance, settings: Development) -> Radiance:
-    """`radiance` is undeveloped, and `settings.space` is not ``mosaic``."""
-    cfa, (height, width) = radiance.cfa, radiance.size
-    keeps_sensor_colours = settings.space == "camera"
-    # Demosaicing is best where grey has equal colours, so even `camera` is balanced, and then restored.
-    gains = balance_gains(radiance, "camera" if keeps_sensor_colours else settings.white_balance)
-    matrix = (
-        np.diag(1 / gains) if keeps_sensor_colours else colour_matrix(radiance, settings.space, settings.white_balance)
-    )
-    source = radiance if settings.with_sigma else replace(radiance, sigma=None)
-    balancer = Balancer(source, gains, tiles.ROWS, mend_highlights=not keeps_sensor_colours)
-    demosaicer = (
-        Demosaicer(cfa, compression_knee(radiance, gains), matrix, source.sigma is not None) if cfa.is_mosaic else None
-    )
-    area, orientation = crop_area(radiance, settings.crop), radiance.rendering.orientation
-    canvas, dtype = Canvas(area, orientation), np.float16 if settings.as_half else np.float32
-    images = [canvas.planes(len(matrix), dtype) for image in (source.value, source.sigma) if image is not None]
-    masks = {name: canvas.planes(1, bool) for name in ("clipped", "moved") if getattr(radiance, name) is not None}
+class Developer:
+    """Develops `radiance` a band at a time, in the sensor's coordinates. `settings.space` is not ``mosaic``."""
 
-    def develop_band(rows: slice) -> None:
+    def __init__(self, radiance: Radiance, settings: Development) -> None:
+        keeps_sensor_colours = settings.space == "camera"
+        self._radiance, self._space = radiance if settings.with_sigma else replace(radiance, sigma=None), settings.space
+        self.has_sigma = self._radiance.sigma is not None
+        self.mask_names = [name for name in ("clipped", "moved") if getattr(radiance, name) is not None]
+        # Demosaicing is best where grey has equal colours, so even `camera` is balanced, and then restored.
+        gains = balance_gains(radiance, "camera" if keeps_sensor_colours else settings.white_balance)
+        matrix = (
+            np.diag(1 / gains)
+            if keeps_sensor_colours
+            else colour_matrix(radiance, settings.space, settings.white_balance)
+        )
+        self.grain = Grain(radiance.cfa, gains, matrix, None if radiance.grain is None else radiance.grain.correlation)
+        self._balancer = Balancer(self._radiance, gains, tiles.ROWS, mend_highlights=not keeps_sensor_colours)
+        self._demosaicer = (
+            Demosaicer(radiance.cfa, compression_knee(radiance, gains), matrix, self.has_sigma)
+            if radiance.cfa.is_mosaic
+            else None
+        )
+
+    def band(self, rows: slice) -> tuple[list[Array], dict[str, Array]]:
+        """Value, and sigma if any, as (colours, rows or more, W or more); and those masks that mark anything.
+
+        `rows` is one of the image's spans of `tiles.INNER_ROWS`. The planes last until this thread's next band.
+        """
+        cfa, (height, width) = self._radiance.cfa, self._radiance.size
         margin = tiles.MARGIN if cfa.is_mosaic else 0
         padded = slice(max(rows.start - margin, 0), min(rows.stop + margin, height))
-        value, sigma = balancer.band(padded)
-        if demosaicer is not None:
+        value, sigma = self._balancer.band(padded)
+        if self._demosaicer is not None:
             wanted = pattern_indices(rows.start - margin, tiles.ROWS, height, cfa.period_px).astype(np.int64)
-            bands = demosaicer.band(value, sigma, np.clip(wanted - padded.start, 0, len(value) - 1).astype(np.uint32))
+            images = self._demosaicer.band(
+                value, sigma, np.clip(wanted - padded.start, 0, len(value) - 1).astype(np.uint32)
+            )
         else:
-            bands = _mixed(value, sigma, matrix.astype(np.float32), width)
-        for image, band in zip(images, bands, strict=True):
-            canvas.paste(image, rows, band)
-        for name, mask in masks.items():
-            marked = getattr(radiance, name)[padded]
+            images = _mixed(value, sigma, self.grain.matrix.astype(np.float32), width)
+        masks = {}
+        for name in self.mask_names:
+            marked = getattr(self._radiance, name)[padded]
             if marked.any():
                 marked = marked if marked.ndim == 2 else np.logical_or.reduce(list(np.moveaxis(marked, 2, 0)))
                 # A clipped sample takes part in its neighbours' colours.
                 marked = dilate(marked, 1) if name == "clipped" and cfa.is_mosaic else marked
-                canvas.paste(mask, rows, marked[None, rows.start - padded.start :])
+                masks[name] = marked[rows.start - padded.start : rows.stop - padded.start]
+        return images, masks
 
-    parallel_map(develop_band, spans(height, tiles.INNER_ROWS))
-    to_dn_per_s, rendering = radiance.units.to_dn_per_s, radiance.rendering
-    is_colour_space = cfa.count > 1 and not keeps_sensor_colours
-    grain = Grain(cfa, gains, matrix, None if radiance.grain is None else radiance.grain.correlation)
+    def result(self, images: list[Array], masks: dict[str, Array]) -> Radiance:
+        """From whole planes of value and sigma, and every mask."""
+        radiance, grain = self._radiance, self.grain
+        to_dn_per_s, rendering = radiance.units.to_dn_per_s, radiance.rendering
+        is_colour_space = radiance.cfa.count > 1 and self._space != "camera"
+        return replace(
+            radiance,
+            value=channels_last(images[0]),
+            sigma=channels_last(images[1]) if self.has_sigma else None,
+            grain=grain if radiance.space == "mosaic" and self.has_sigma else None,
+            clipped=masks.get("clipped"),
+            moved=masks.get("moved"),
+            cfa=RGB if is_colour_space else Cfa.full_colour(radiance.cfa.colours),
+            space=self._space,
+            primaries=COLOUR_SPACES[self._space] if is_colour_space else None,
+            rendering=Rendering()
+            if is_colour_space
+            else Rendering(rendering.xyz_to_camera, rendering.white_balance, profile=rendering.profile),
+            units=replace(
+                radiance.units,
+                to_dn_per_s=None if to_dn_per_s is None else to_dn_per_s @ np.linalg.pinv(grain.matrix * grain.gains),
+            ),
+        )
+
+
+def develop(radiance: Radiance, settings: Development) -> Radiance:
+    """`radiance` is undeveloped, and `settings.space` is not ``mosaic``."""
+    developer, area = Developer(radiance, settings), crop_area(radiance, settings.crop)
+    canvas, dtype = Canvas(area, radiance.rendering.orientation), np.float16 if settings.as_half else np.float32
+    images = [canvas.planes(len(developer.grain.matrix), dtype) for _ in range(1 + developer.has_sigma)]
+    masks = {name: canvas.planes(1, bool) for name in developer.mask_names}
+
+    def develop_band(rows: slice) -> None:
+        bands, marked = developer.band(rows)
+        for image, band in zip(images, bands, strict=True):
+            canvas.paste(image, rows, band)
+        for name, mask in marked.items():
+            canvas.paste(masks[name], rows, mask[None])
+
+    parallel_map(develop_band, spans(radiance.size[0], tiles.INNER_ROWS))
+    keeps_geometry = area == (0, 0, *radiance.size) and radiance.rendering.orientation == 1
     return replace(
-        radiance,
-        grain=grain if radiance.space == "mosaic" and source.sigma is not None else None,
-        value=channels_last(images[0]),
-        sigma=channels_last(images[1]) if len(images) > 1 else None,
-        clipped=masks["clipped"][0] if "clipped" in masks else None,
-        moved=masks["moved"][0] if "moved" in masks else None,
-        cfa=RGB if is_colour_space else Cfa.full_colour(cfa.colours),
-        space=settings.space,
-        primaries=COLOUR_SPACES[settings.space] if is_colour_space else None,
-        rendering=Rendering()
-        if is_colour_space
-        else Rendering(rendering.xyz_to_camera, rendering.white_balance, profile=rendering.profile),
-        units=replace(
-            radiance.units, to_dn_per_s=None if to_dn_per_s is None else to_dn_per_s @ np.linalg.pinv(matrix * gains)
-        ),
+        developer.result(images, {name: mask[0] for name, mask in masks.items()}),
         other_channels={name: _upright(canvas, plane) for name, plane in radiance.other_channels.items()},
         other_attributes={
             name: value
             for name, value in radiance.other_attributes.items()
-            if (area, orientation) == ((0, 0, height, width), 1) or not name.endswith("Window")
+            if keeps_geometry or not name.endswith("Window")
         },
     )
 

@@ -37,10 +37,10 @@ def _bounds(mask: Array) -> Area:
 
 def find_sun(image: Radiance, view: FisheyeView) -> Sun | None:
     """None if nothing in front of the lens is saturated."""
-    from scipy import ndimage
-
     if (clipped := image.clipped_pixels) is None or not clipped.any():
         return None
+    from scipy import ndimage
+
     area = _bounds(clipped)
     labels, marked = ndimage.label(clipped[area], np.ones((3, 3)))[0], clipped[area]
     solid_angles, cosines = (own[marked] for own in view.solid_angles(image.size, area))

@@ -7,6 +7,7 @@ That needs a mapping which turns the image by little, as a lens does.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,15 @@ def _covered(start: Any, end: Any, offset: Any) -> Any:
     return max(min(end, pixel + ONE) - max(start, pixel), ZERO)
 
 
+@inlined
+def _is_all(flags: Array) -> bool:
+    """NumPy's own would make numba import SciPy when it loads the kernel."""
+    count = 0
+    for flag in flags:
+        count += flag
+    return bool(count == flags.size)
+
+
 @kernel
 def _add_taps(
     values: Array, sigmas: Array, marks: Array, places: Array, weights: Array, sums: Array, marked: Array
@@ -75,7 +85,7 @@ def _sum_piece(
     corners: Array,
     origin: tuple[int, int],
     size: tuple[int, int],
-    sources: tuple[Array, Array, Array],
+    sources: tuple[Array, ...],
     work: Array,
     places: Array,
     sums: Array,
@@ -132,8 +142,9 @@ def _resample(
     top: int,
     blank: Array,
     correlation: float,
+    first_row: int,
     size: tuple[int, int],
-    sources: tuple[Array, Array, Array],
+    sources: tuple[Array, ...],
     planes: Array,
     marks: Array,
 ) -> None:
@@ -155,13 +166,10 @@ def _resample(
         _corners(grid, step, top + row + 1, below)
         for first in range(0, width, _PIECE_PX):
             skipped, marked = blank[row, first : first + _PIECE_PX], marks[row, first : first + _PIECE_PX]
-            if skipped.all():
+            if _is_all(skipped):
                 continue
             # Counted from a corner nearby, positions are exact enough in float32.
-            count, origin = (
-                skipped.size,
-                (min(max(int(above[1, first]), 0), size[0]), min(max(int(above[0, first]), 0), size[1])),
-            )
+            count, origin = skipped.size, (int(above[1, first]), int(above[0, first]))
             for side in range(4):
                 edge, near, offset = (
                     (above if side < 2 else below)[side % 2, first:],
@@ -171,7 +179,7 @@ def _resample(
                 for at in range(count + 1):
                     near[at] = edge[at] - offset
             work[:], sums[:] = ZERO, ZERO
-            _sum_piece(corners, origin, size, sources, work, places[:count], sums, marked)
+            _sum_piece(corners, (origin[0] - first_row, origin[1]), size, sources, work, places[:count], sums, marked)
             overlap = planes[sum_count, row, first:]
             for at in range(count):
                 # Correlated neighbours raise the variance of their mean.
@@ -189,6 +197,19 @@ def _resample(
                         total[at] = np.sqrt(total[at] * squares[at])
                 for at in range(count):
                     result[at] = total[at] * area[at]
+
+
+@dataclass(frozen=True)
+class Source:
+    rows: slice
+    """Of the image, which the arrays start with."""
+    values: Array
+    """(planes, rows or more, W), like `sigmas`."""
+    sigmas: Array
+    marks: Array
+    """(rows, W) bit flags, or empty. A new pixel gets all that it covers."""
+    correlation: float = 0.0
+    """Of the noise between neighbours."""
 
 
 class Footprints:
@@ -209,16 +230,18 @@ class Footprints:
                 marks[:] = (x < -1) | (y < -1) | (x > source_size[1]) | (y > source_size[0])
         return outside
 
-    def band(
-        self, top: int, blank: Array, values: Array, sigmas: Array, marks: Array, correlation: float
-    ) -> tuple[Array, Array, Array, Array]:
-        """The rows from `top` of the new values, sigmas and marks, and each new pixel's overlap.
+    def source_rows(self, rows: slice) -> tuple[float, float]:
+        """Those that these rows may reach, with a pixel to spare."""
+        near = self._grid[1, rows.start // self._step : rows.stop // self._step + 2]
+        return float(near.min()) - 1, float(near.max()) + 1
 
-        `values` and `sigmas` are (planes, H, W). `marks` are (H, W) bit flags, or empty, and a new pixel gets all that
-        it covers. Pixels in `blank` become 0. `correlation` is that of the noise between neighbours in the source.
-        """
-        planes = np.zeros((len(values) + len(sigmas) + 1, *blank.shape), np.float32)
-        marked, size = np.zeros(blank.shape, np.uint8), values.shape[1:]
-        sources = values.reshape(-1, size[0] * size[1]), sigmas.reshape(-1, size[0] * size[1]), marks.reshape(-1)
-        _resample(self._grid, self._step, top, blank, f32(correlation), (size[0], size[1]), sources, planes, marked)
-        return planes[: len(values)], planes[len(values) : -1], marked, planes[-1]
+    def band(self, top: int, blank: Array, source: Source) -> tuple[Array, Array, Array, Array]:
+        """The rows from `top` of the new values, sigmas and marks, and their overlap. Pixels in `blank` become 0."""
+        count, (_, most_rows, width) = len(source.values), source.values.shape
+        planes = np.zeros((count + len(source.sigmas) + 1, *blank.shape), np.float32)
+        marked, size = np.zeros(blank.shape, np.uint8), (source.rows.stop - source.rows.start, width)
+        flat = *(own.reshape(-1, most_rows * width) for own in (source.values, source.sigmas)), source.marks.reshape(-1)
+        _resample(
+            self._grid, self._step, top, blank, f32(source.correlation), source.rows.start, size, flat, planes, marked
+        )
+        return planes[:count], planes[count:-1], marked, planes[-1]
