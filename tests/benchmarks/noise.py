@@ -34,6 +34,7 @@ def bound():
                 [
                     f"{name}, {kind}",
                     *(f"{own.mean_db:.2f} / {own.worst_db:.2f} / {own.error_over_sigma:.3f}" for own in (known, blind)),
+                    f"{blind.worst_with_handovers_db:.2f}",
                     f"{blind.bias_near_clipping:+.3%}",
                     *(
                         worst_error([own[key] for own in settings], [truth(own["iso"]) for own in settings])
@@ -41,7 +42,8 @@ def bound():
                     ),
                 ]
             )
-    headings = ("bracket", "true profile", "no option", "bias near clipping", "gain error", "read noise error")
+    headings = ("bracket", "true profile", "no option", "worst stop, with handovers", "bias near saturation")
+    headings += ("gain error", "read noise error")
     show("Over the bound at 1.5 MP (mean dB / worst stop dB / error over sigma)", headings, rows)
 
 

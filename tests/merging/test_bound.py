@@ -12,7 +12,7 @@ SHAPE = (700, 900)
 
 
 @pytest.mark.parametrize("kind", BRACKETS)
-@pytest.mark.parametrize("name", ["canon-t1i", "sony-a7r3"])
+@pytest.mark.parametrize("name", PRESET_CAMERAS)
 @pytest.mark.long
 def test_with_the_true_profile_em_reaches_the_bound(tmp_path, name, kind):
     found = merged_efficiency(tmp_path, PRESET_CAMERAS[name], *BRACKETS[kind], SHAPE, with_profile=True)
@@ -23,11 +23,11 @@ def test_with_the_true_profile_em_reaches_the_bound(tmp_path, name, kind):
 
 
 @pytest.mark.parametrize("kind", BRACKETS)
-@pytest.mark.parametrize("name", ["canon-t1i", "sony-a7r3", "sony-imx345"])
+@pytest.mark.parametrize("name", PRESET_CAMERAS)
 def test_with_no_option_the_merge_measures_its_noise_and_reaches_the_bound(tmp_path, name, kind):
     camera = PRESET_CAMERAS[name]
     found = merged_efficiency(tmp_path, camera, *BRACKETS[kind], SHAPE, with_profile=False)
-    assert abs(found.mean_db) < 0.15 and found.worst_db < 0.5
+    assert abs(found.mean_db) < 0.15 and found.worst_db < 0.3 and found.worst_with_handovers_db < 0.7
     assert found.error_over_sigma == pytest.approx(1, abs=0.05)
     assert found.record["moved_share"] == 0
     for setting in found.record["noise"]["settings"]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hdrnoise.commands.options.predicting import COMPARED_METHODS
-from tests.support import papers
+from tests.support import papers, scenes
 
 
 @pytest.mark.parametrize("camera", ["sony-a7r3", "canon-t1i", "sony-imx345"])
@@ -36,19 +36,68 @@ def test_granados_ranking_of_the_weightings(camera):
     assert usual["robertson"] < usual["ward"] < usual["mitsunaga-nayar"] < usual["debevec"]
 
 
-def test_goossens_beats_the_hat_at_high_offset_noise_where_some_frame_is_safe():
-    gains_db = papers.goossens(16, least_snr=5)
-    assert gains_db["goossens"] > gains_db["de-neve"] > 0
+def test_hanji_the_dark_bias_of_mle_is_half_an_electron_and_belongs_to_the_method():
+    """For one frame, Eq. 7 peaks at √(y² + ¼) − ½ electrons, with y counting the read variance too."""
+    for true_e, (em, mle, searched) in papers.mle_bias_e().items():
+        assert mle - em == pytest.approx(-0.5, abs=0.1) and abs(em) < 0.01 * true_e
+        assert mle == pytest.approx(searched, abs=0.03)
 
 
-def test_goossens_gains_more_once_the_response_is_fitted_too():
-    gains_db = papers.goossens(16)
+@pytest.mark.parametrize("brightest", [10, 100])
+def test_hanji_pu_psnr_has_ppne_close_behind_em_and_the_hat_last(brightest):
+    found = papers.hanji_pu_psnr_db("b", scenes.textured(0.1, brightest, (200, 300)))
+    assert found["em"] - 1 < found["ppne"] < found["em"]
+    assert found["ppne"] - 1 > found["variance"] > found["debevec"] + 1
+
+
+@pytest.mark.long
+def test_granados_leads_kirk_and_andersen_by_knowing_the_fixed_patterns(tmp_path):
+    granados, informed, uninformed = np.array(list(papers.granados_with_fixed_patterns(tmp_path).values()))
+    assert np.all(granados > uninformed + 2)
+    np.testing.assert_allclose(informed, granados, atol=0.1)
+
+
+@pytest.mark.parametrize("gain", [0.25, 1, 4])
+@pytest.mark.parametrize("read_noise_dn", [8, 16])
+def test_goossens_gains_a_decibel_at_high_offset_noise_and_the_hat_in_its_formula_does_too(read_noise_dn, gain):
+    gains_db = papers.goossens(read_noise_dn, gain, fitted=False)
+    assert min(gains_db[name] for name in ("goossens", "goossens-mmse", "de-neve")) > 1
+    assert gains_db["goossens"] == pytest.approx(gains_db["debevec"], abs=0.3)
+    assert 0.8 < gains_db["goossens-bounded"] < gains_db["goossens"]
+
+
+def test_goossens_loses_where_the_shadows_hold_single_electrons_and_no_read_noise():
+    assert papers.goossens(0.5, gain=4, fitted=False)["goossens"] < -1
+
+
+@pytest.mark.parametrize("read_noise_dn", [2, 16])
+def test_goossens_gains_more_once_the_response_is_fitted_too(read_noise_dn):
+    gains_db = papers.goossens(read_noise_dn)
     assert gains_db["fitted"] > gains_db["goossens"] + 1
 
 
-def test_akyuz_noise_falls_as_the_cluster_grows_and_the_range_is_kept():
-    errors, ranges = zip(*map(papers.akyuz, (1, 2, 3, 5)), strict=True)
-    assert np.all(np.diff(errors) < 0) and ranges[-1] == pytest.approx(1, abs=0.02)
+def test_akyuz_noise_falls_as_the_cluster_grows_and_the_highlights_are_kept():
+    errors, kept = zip(*(papers.akyuz(estimator="akyuz", cluster_size=size) for size in (1, 2, 3, 5)), strict=True)
+    assert np.all(np.diff(errors) < 0) and errors[-1] < errors[0] / 3
+    np.testing.assert_allclose(kept, 1, atol=0.02)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_akyuz_averaging_beats_leaving_dark_frames_out_which_loses_the_highlights(count):
+    averaged, _ = papers.akyuz(estimator="akyuz", cluster_size=count + 1)
+    dropped, kept = papers.akyuz(left_out=count, estimator="akyuz", cluster_size=1)
+    assert averaged < 0.85 * dropped and kept < 1.5 / 2**count
+
+
+def test_akyuz_beats_robertson_by_the_curve_and_not_by_the_weights():
+    ours, theirs = {"estimator": "akyuz", "cluster_size": 5}, {"weighting": "robertson"}
+    assert papers.akyuz(**ours)[0] == pytest.approx(papers.akyuz(**theirs)[0], rel=0.1)
+    assert papers.akyuz(curve_fit="mitsunaga-nayar", **ours)[0] < papers.akyuz(curve_fit="robertson", **theirs)[0]
+
+
+def test_akyuz_the_hat_of_luminance_prevents_the_colour_cast_of_a_hat_for_each_channel():
+    of_luminance, of_each = (papers.colour_cast_stops(estimator="weighted", weighting=own) for own in ("akyuz", "ward"))
+    assert of_luminance < of_each / 4
 
 
 def test_compare_gives_every_method_against_the_closed_form_of_the_bound(cli):

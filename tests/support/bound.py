@@ -17,6 +17,8 @@ BRACKETS = {"time": (FIVE_TIMES_S, 400), "iso": ([1 / 64] * 3, (100, 800, 6400))
 class Efficiency:
     mean_db: float
     worst_db: float
+    worst_with_handovers_db: float
+    """The other figures leave out the samples near a frame's saturation, where the merge hands over on purpose."""
     error_over_sigma: float
     bias_near_clipping: float
     record: dict
@@ -33,13 +35,18 @@ def efficiency(camera, scene, merged, times_s, isos=100, where=True):
         precision += (truth < limit) * time_s**2 / (truth * time_s + static_e2)
         is_near |= np.abs(truth / limit - 1) < NEAR_CLIPPING
     error, judged = merged.value / unit - truth, ~is_near & (precision > 0) & where
-    stop = np.floor(np.log2(truth[judged] / truth.min())).astype(int)
-    count = np.bincount(stop)
-    full = count > count.max() / 4
-    excess_db = 10 * np.log10(np.bincount(stop, (error**2 * precision)[judged])[full] / count[full])
+
+    def by_stop_db(counted):
+        stop = np.floor(np.log2(truth[counted] / truth.min())).astype(int)
+        count = np.bincount(stop)
+        full = count > count.max() / 4
+        return 10 * np.log10(np.bincount(stop, (error**2 * precision)[counted])[full] / count[full])
+
+    excess_db = by_stop_db(judged)
     return Efficiency(
         float(excess_db.mean()),
         float(excess_db.max()),
+        float(by_stop_db((precision > 0) & where).max()),
         float((error * unit / merged.sigma)[judged].std()),
         float((error / truth)[is_near & (precision > 0)].sum() / max(np.sum(is_near & (precision > 0)), 1)),
         merged.record,
