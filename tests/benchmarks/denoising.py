@@ -10,7 +10,7 @@ from hdrnoise.finish.denoising.bilateral import bilateral
 from tests.benchmarks.processes import best, once, ours, simulated
 from tests.benchmarks.table import show
 from tests.support.data import SCENES, photograph, with_data
-from tests.support.denoising import NightShot
+from tests.support.denoising import REAL_SETS, NightShot, RealNoise
 
 METHODS = ("dct", "tv", "bilateral", "gmrf")
 
@@ -54,6 +54,15 @@ def quality():
     show("Gain in dB (ISO 3200 / ISO 100)", ("method", *SCENES), rows)
 
 
+def real_noise():
+    frames = {name: RealNoise(name) for name in REAL_SETS}
+    rows = [
+        [name, *(f"{own.gain_db(hdrnoise.denoise(own.noisy, method=method).value):.1f}" for method in METHODS)]
+        for name, own in frames.items()
+    ]
+    show("Gain in dB on one real frame", ("frames", *METHODS), rows)
+
+
 def cost():
     simulated()
     simulated("4mp", "2448x1632")
@@ -79,5 +88,5 @@ def cost():
 
 
 def main():
-    for experiment in (*with_data(quality), cost):
+    for experiment in (*with_data(quality, real_noise), cost):
         experiment()

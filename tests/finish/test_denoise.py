@@ -13,7 +13,7 @@ from hdrnoise.merging.parameters import PRIORS
 from hdrnoise.model.cfa import GREY, Cfa
 from tests.support import scenes
 from tests.support.data import needs_data, photograph, read_channels
-from tests.support.denoising import CAMERA, NightShot
+from tests.support.denoising import CAMERA, REAL_SETS, NightShot, RealNoise
 
 METHODS = [name for name in DENOISERS if name != "auto"]
 LEAST_GAIN_DB = {"dct": 3, "tv": 2, "gmrf": 1, "bilateral": 1}
@@ -53,6 +53,14 @@ def test_it_gains_what_bm3d_and_the_best_constant_tv_do(tmp_path, name, bm3d_db,
     shot = NightShot(tmp_path, photograph(name))
     assert shot.gain_db(hdrnoise.denoise(shot.noisy).value) > bm3d_db
     assert shot.gain_db(hdrnoise.denoise(shot.noisy, method="tv").value) > tv_db
+
+
+@needs_data
+@pytest.mark.parametrize(("name", "least_db"), list(zip(REAL_SETS, (11, 13, 4, 2, 0.7), strict=True)))
+@pytest.mark.long
+def test_it_gains_on_real_noise(name, least_db):
+    frame = RealNoise(name)
+    assert frame.gain_db(hdrnoise.denoise(frame.noisy).value) > least_db
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
