@@ -80,7 +80,7 @@ def test_links_and_options_exist(page):
         assert (target := page.parent / (name or page.name)).exists()
         assert not heading or re.search(f"^#+ {heading.replace('-', '.')}$", target.read_text("utf-8"), re.I | re.M)
     flags = {option.flag for command in COMMANDS.values() for option in command.options_class.declared().values()}
-    assert set(re.findall(r"`(--[a-z-]+)", text)) <= flags | {"--help", "--version", "--config"}
+    assert set(re.findall(r"`(--[a-z-]+)", text)) <= flags | {"--help", "--help-all", "--version", "--config"}
 
 
 def test_the_reference_of_the_options_is_current():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hdrnoise.cli.help import help_all_option, write_options
 from hdrnoise.commands.registry import COMMANDS, Command
 from hdrnoise.model.errors import OutputError, UsageError
 from hdrnoise.version import __version__
@@ -66,6 +67,9 @@ def _execute(command: Command, config: str | None, values: dict[str, Any]) -> in
 
 
 class _Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_options(self, ctx, formatter)
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Lets a shell's glob follow an option that takes files, as in `--bias bias/*.dng`."""
         if any(isinstance(parameter, click.Argument) for parameter in self.params):
@@ -95,12 +99,12 @@ class _Program(click.Group):
             ["-c", "--config"],
             type=click.Path(readable=False),
             metavar="FILE.yaml",
-            help="Any of these options, by their long names. The command line wins.",
+            help="Read options from this file. The command line overrides it.",
         )
         return _Command(
             command.name,
             callback=lambda config, **values: _execute(command, config, values),
-            params=[*(_parameter(option, command.arguments) for option in declared.values()), config],
+            params=[*(_parameter(option, command.arguments) for option in declared.values()), config, help_all_option()],
             help=command.summary
             + (f"\n\n{command.arguments.rstrip('.')}: {declared['inputs'].help}" if command.arguments else ""),
             epilog=f"\b\nExample:\n  hdrnoise {command.name} {command.example}",

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import hdrnoise
+from hdrnoise.cli.everyday import EVERYDAY
 from hdrnoise.commands.registry import COMMANDS
 from tests.support import calibration, pictures
 from tests.support.camera import tag
@@ -19,12 +20,27 @@ HOSTILE = "<script>x</script>\x1b[31m[red]"
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_help_has_an_example_and_every_option(cli, name):
+def test_help_has_an_example_and_the_everyday_options_on_about_one_screen(cli, name, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     run = cli(name, "--help")
+    assert run.status == 0 and f"Example:\n    hdrnoise {name} " in run.out and "--help-all" in run.out
+    assert len(run.out.splitlines()) <= 50 and "--hat-gamma" not in run.out
+    declared = COMMANDS[name].options_class.declared()
+    for title, group in EVERYDAY.get(name, {}).items():
+        section = run.out.split(f"\n{title}:\n")[1].split("\n\n")[0]
+        assert listed_flags(section) == [declared[own].flag for own in group]
+
+
+def listed_flags(text):
+    return re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_all_lists_every_option_once(cli, name):
+    run = cli(name, "--help-all")
     assert run.status == 0 and f"Example:\n    hdrnoise {name} " in run.out
-    assert all(
-        option.flag in run.out for key, option in COMMANDS[name].options_class.declared().items() if key != "inputs"
-    )
+    flags = [option.flag for key, option in COMMANDS[name].options_class.declared().items() if key != "inputs"]
+    assert sorted(listed_flags(run.out)) == sorted([*flags, "--config", "--help", "--help-all"])
 
 
 def test_help_loads_no_heavy_library():
