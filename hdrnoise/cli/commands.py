@@ -104,7 +104,11 @@ class _Program(click.Group):
         return _Command(
             command.name,
             callback=lambda config, **values: _execute(command, config, values),
-            params=[*(_parameter(option, command.arguments) for option in declared.values()), config, help_all_option()],
+            params=[
+                *(_parameter(option, command.arguments) for option in declared.values()),
+                config,
+                help_all_option(),
+            ],
             help=command.summary
             + (f"\n\n{command.arguments.rstrip('.')}: {declared['inputs'].help}" if command.arguments else ""),
             epilog=f"\b\nExample:\n  hdrnoise {command.name} {command.example}",

@@ -2,7 +2,6 @@
 
 import contextlib
 
-import cv2
 import imagecodecs
 import numpy as np
 
@@ -11,20 +10,7 @@ from hdrnoise.measuring.response.methods import CURVE_METHODS
 from tests.benchmarks.table import show
 from tests.support import pictures
 from tests.support.data import DATA, dorf_curves, real_bracket, with_data
-
-OPENCV = {"OpenCV Debevec": cv2.createCalibrateDebevec, "OpenCV Robertson": cv2.createCalibrateRobertson}
-STATIC_SETS = (
-    "memorial/image_list.txt",
-    "room-550d",
-    "exposures-s45",
-    "aperture-varies-d5200",
-    "fisheye-5d2",
-    "orientation-iphonexr",
-)
-
-
-def opencv_curve(create, frames, exposures):
-    return np.nan_to_num(create().process(frames, np.array(exposures, np.float32)).reshape(256, 3).T.astype(float))
+from tests.support.held_out import BRACKETS, OPENCV, disagreements_stops, loaded, opencv_curve, rippled
 
 
 def measured_curves():
@@ -43,42 +29,36 @@ def measured_curves():
     rows = [
         [
             name,
-            *(f"{np.median(np.array(runs)[:, 0]):.4f}" for runs in found.values()),
+            *("{:.4f} / {:.3f}".format(*np.quantile(np.array(runs)[:, 0], (0.5, 1))) for runs in found.values()),
             int(np.sum([np.array(runs)[:, 1] for runs in found.values()])),
         ]
         for name, found in errors.items()
     ]
-    show("Median error over 17 DoRF curves (stops)", ("method", "20,000 e⁻", "600 e⁻", "curves that fall, of 34"), rows)
-
-
-def loaded(name):
-    """Pixels and stated exposures, from least to most exposed."""
-    entries = hdrnoise.inspect(DATA / "brackets" / name)
-    exposures = [entry["exposure_s"] * (entry["iso"] or 100) / (entry["f_number"] or 1) ** 2 for entry in entries]
-    order = np.argsort(exposures)
-    return [hdrnoise.read(entries[index]["path"]).pixels for index in order], np.array(exposures)[order]
+    show(
+        "Over 17 DoRF curves (stops, median / worst)",
+        ("method", "20,000 e⁻", "600 e⁻", "curves that fall, of 34"),
+        rows,
+    )
 
 
 def real_brackets():
     rows = []
-    for name in STATIC_SETS:
-        frames, exposures = loaded(name)
-        small = [np.ascontiguousarray(frame[:: len(frame) // 800 + 1, :: len(frame) // 800 + 1]) for frame in frames]
-        curves = [
-            hdrnoise.fit_crf(DATA / "brackets" / name).inverse_response,
-            *(opencv_curve(create, small, exposures) for create in OPENCV.values()),
-        ]
-        rows.append(
-            [
-                name.split("/")[0],
-                *("{:.3f} / {:.3f}".format(*pictures.disagreement_stops(frames, exposures, curve)) for curve in curves),
-            ]
-        )
-    show(
-        "Disagreement of neighbouring frames at the stated exposures (stops, median / RMS)",
-        ("bracket", "hdrnoise", *OPENCV),
-        rows,
-    )
+    for name in BRACKETS:
+        frames, stated = loaded(name)
+        for exposures in ("refine", "stated"):
+            found = disagreements_stops(frames, stated, exposures).values()
+            rows.append([name, exposures, *(f"{median:.3f} / {rms:.3f}" for median, rms in found)])
+    headings = ("bracket", "exposures", "hdrnoise", *OPENCV)
+    show("Disagreement of neighbouring frames on held-out pixels (stops, median / RMS)", headings, rows)
+
+
+def ripples():
+    true = np.tile(np.linspace(0, 1, 256) ** 2.2, (3, 1))
+    frames = pictures.shoot_pictures(pictures.picture_scene(), pictures.GAMMA, full_well_e=5000)
+    curves = {"the true curve": true, "with a ripple of 0.25 stop": rippled(true, 0.25, 2)}
+    found = disagreements_stops(frames, pictures.TIMES_S, "stated", **curves)
+    rows = [[name, f"{median:.3f} / {rms:.3f}"] for name, (median, rms) in found.items()]
+    show("The same on a simulated bracket", ("curve", "median / RMS"), rows)
 
 
 def salvaged_rows(path, size):
@@ -133,5 +113,5 @@ def references():
 
 
 def main():
-    for experiment in with_data(measured_curves, real_brackets, references):
+    for experiment in (ripples, *with_data(measured_curves, real_brackets, references)):
         experiment()

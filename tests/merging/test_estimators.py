@@ -48,7 +48,7 @@ def mean(weights, values=X):
 
 def merged(codes=CODES, **options):
     given = {"times": T.ravel(), "black": BLACK, "white": WHITE, "noise": PROFILE, "scale": "electrons"}
-    return hdrnoise.merge(list(codes), crf="linear", **given, **AS_GIVEN, **options)
+    return hdrnoise.merge(list(codes), crf="linear", **given | AS_GIVEN | options)
 
 
 def em(rounds=3):
@@ -121,17 +121,75 @@ def test_hanjis_hat_is_debevecs_after_a_gamma():
     np.testing.assert_allclose(result.value[judged], mean(np.minimum(level, 1 - level))[judged], rtol=1e-4)
 
 
+def log_mean(weights, rounds=3, prnu=0):
+    estimate = mean(T)
+    for _ in range(rounds):
+        precision = 1 / (variance(estimate) + (prnu * np.maximum(estimate, 0)) ** 2)
+        estimate = np.exp(mean(weights * (X > 0) * precision, np.log(np.maximum(X, 1e-9))))
+    return estimate
+
+
 def test_the_log_weighted_mean_equals_its_formula():
-    prior, estimate = WEIGHTS["de-neve"] * (X > 0), mean(T)
-    for _ in range(3):
-        estimate = np.exp(mean(prior / variance(estimate), np.log(np.maximum(X, 1e-9))))
     result, judged = merged(weighting="de-neve"), CLEAR & (X > 0).any(axis=0)
     assert result.record["estimator"] == "log-weighted"
-    np.testing.assert_allclose(result.value[judged], estimate[judged], rtol=1e-4)
+    np.testing.assert_allclose(result.value[judged], log_mean(WEIGHTS["de-neve"])[judged], rtol=1e-4)
 
 
+def test_the_log_weighted_mean_follows_its_parameters_and_the_prnu():
+    profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (GAIN,), (READ_DN,), prnu=0.05),))
+    result = merged(weighting="de-neve", plateau_power=4, plateau_width=0.7, iterations=1, noise=profile)
+    expected, judged = log_mean(np.exp(-(((2 * LEVEL - 1) / 0.7) ** 4)), 1, 0.05), CLEAR & (X > 0).any(axis=0)
+    np.testing.assert_allclose(result.value[judged], expected[judged], rtol=1e-4)
+
+
+def test_em_takes_as_many_rounds_as_it_is_told():
+    np.testing.assert_allclose(merged(iterations=1).value[CLEAR], em(rounds=1)[CLEAR], rtol=1e-4, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["em", "mle", "ppne", "variance"])
+def test_the_samples_that_noise_pushed_below_saturation_do_not_darken_the_mean(name):
+    truth = np.full((200, 200), RANGE / GAIN / T[-1, 0, 0])
+    assert merged(shoot(truth), estimator=name).value.mean() == pytest.approx(truth.mean(), rel=0.003)
+
+
+@pytest.mark.parametrize("name", ["goossens", "goossens-direct", "goossens-mmse", "goossens-bounded"])
+def test_goossens_weights_get_each_frames_noise_and_prior(name):
+    """The functions used here are held to direct integration below."""
+    noise, codes, options = Parabola(READ_DN**2, GAIN), np.arange(RANGE + 1.0), {"prior_mean": 0.05}
+    options |= {"safe_sigmas": 2} if name != "goossens-mmse" else {}
+    options |= {"max_read_noise": 0.003, "min_full_well_e": 500} if name == "goossens-bounded" else {}
+    table = {
+        "goossens": lambda rate: goossens.safe_probability(codes, noise, RANGE, 2, rate),
+        "goossens-direct": lambda rate: direct_safe_probability(codes, noise, RANGE, 2, rate),
+        "goossens-mmse": lambda rate: goossens.least_error_weight(codes, noise, 0.5, RANGE, 3, rate),
+        "goossens-bounded": lambda rate: direct_safe_probability(
+            codes, Parabola((0.003 * RANGE) ** 2, RANGE / 500), RANGE, 2, rate
+        ),
+    }[name]
+    rates = T[1] / (0.05 * RANGE * T.ravel())
+    weights = np.array([table(rate)[np.clip(y, 0, RANGE).astype(int)] for rate, y in zip(rates[0], Y, strict=True)])
+    result, judged = merged(estimator="weighted", weighting=name, **options), (weights * SOUND).sum(axis=0) > 0.1
+    assert np.abs((result.value - mean(weights)) / result.sigma)[judged].max() < 0.01
+
+
+@pytest.mark.parametrize("name", ["mitsunaga-nayar", "robertson", "kirk-andersen"])
+def test_on_pictures_the_weights_follow_the_curves_slope(name):
+    frames = np.array(pictures.shoot_pictures(scenes.ramp(0.5, 2, (20, 200))[..., 0], pictures.GAMMA, T.ravel(), 2000))
+    linear_dn, slope = 255 * (frames / 255) ** 2.2, 2.2 * (frames / 255) ** 1.2
+    weights = {
+        "mitsunaga-nayar": linear_dn / slope,
+        "robertson": T**2 * linear_dn / slope,
+        "kirk-andersen": T**2 / (0.1 * linear_dn + 0.04 + 9 * slope**2),
+    }[name]
+    profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (0.1,), (0.2,), code_noise_dn=(3.0,)),), white_dn=255)
+    result = hdrnoise.merge(list(frames), times=T.ravel(), crf="gamma:2.2", noise=profile, weighting=name, **AS_GIVEN)
+    expected = (weights * linear_dn / 255 * T[1] / T).sum(axis=0) / weights.sum(axis=0)
+    np.testing.assert_allclose(result.value, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("weighting", ["debevec", "granados"])
 @pytest.mark.parametrize("size", [1, 2, 3])
-def test_frame_averaging_equals_its_formula(size):
+def test_frame_averaging_equals_its_formula(size, weighting):
     h = np.clip((LEVEL * 255 - 200) / 50, 0, 1)
     corrected = np.empty_like(X)
     for own in range(3):
@@ -140,8 +198,9 @@ def test_frame_averaging_equals_its_formula(size):
         corrected[own] = (weights * X[own : own + size]).sum(axis=0) / weights.sum(axis=0)
     level = np.clip(np.rint(corrected * T * GAIN) / RANGE, 0, 1)
     judged = CLEAR & (TRUTH > 300)
-    result = merged(estimator="akyuz", weighting="debevec", cluster_size=size)
-    np.testing.assert_allclose(result.value[judged], mean(np.minimum(level, 1 - level), corrected)[judged], rtol=2e-3)
+    result = merged(estimator="akyuz", weighting=weighting, cluster_size=size)
+    weights = np.minimum(level, 1 - level) if weighting == "debevec" else WEIGHTS[weighting]
+    np.testing.assert_allclose(result.value[judged], mean(weights, corrected)[judged], rtol=2e-3)
 
 
 def test_mle_equals_a_general_optimiser():
@@ -270,3 +329,13 @@ def test_corrected_pictures_are_less_noisy_than_the_originals():
 def test_a_parameter_that_the_method_would_ignore_is_an_error(options):
     with pytest.raises(hdrnoise.UsageError, match="would be ignored"):
         merged(**options)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_no_estimator_uses_a_frame_where_something_moved(name, camera):
+    scene, block = scenes.textured(3e4, 1e5, (128, 192)), np.s_[40:80, 60:120]
+    shaded = scene.copy()
+    shaded[block] /= 4
+    result = hdrnoise.merge(camera.shoot("b", [scene, scene, shaded]), space="mosaic", estimator=name)
+    truth = camera.electrons_per_s(scene) * camera.per_sample(camera.to_value(), scene.shape[:2])
+    assert (result.value / truth)[block].mean() == pytest.approx(1, abs=0.02)
