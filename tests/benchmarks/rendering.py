@@ -5,11 +5,11 @@ import numpy as np
 from tests.benchmarks.processes import best, once, ours, simulated
 from tests.benchmarks.table import show
 from tests.support import tmqi
-from tests.support.data import with_data
+from tests.support.data import PICTURE_BRACKETS, with_data
 
 
 def quality():
-    scores = {name: tmqi.scores(name) for name in tmqi.BRACKETS}
+    scores = {name: tmqi.scores(name) for name in PICTURE_BRACKETS}
     scores["mean"] = np.mean(list(scores.values()), axis=0)
     rows = [(name, *(f"{score:.3f}" for score in own)) for name, own in scores.items()]
     show("TMQI at up to 1024 pixels", ("bracket", "natural", "global", "OpenCV's exposure fusion"), rows)

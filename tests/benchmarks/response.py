@@ -9,8 +9,8 @@ import hdrnoise
 from hdrnoise.measuring.response.methods import CURVE_METHODS
 from tests.benchmarks.table import show
 from tests.support import pictures
-from tests.support.data import DATA, dorf_curves, real_bracket, with_data
-from tests.support.held_out import BRACKETS, OPENCV, disagreements_stops, loaded, opencv_curve, rippled
+from tests.support.data import DATA, PICTURE_BRACKETS, dorf_curves, real_bracket, with_data
+from tests.support.held_out import OPENCV, disagreements_stops, loaded, opencv_curve, rippled
 
 
 def measured_curves():
@@ -43,7 +43,7 @@ def measured_curves():
 
 def real_brackets():
     rows = []
-    for name in BRACKETS:
+    for name in PICTURE_BRACKETS:
         frames, stated = loaded(name)
         for exposures in ("refine", "stated"):
             found = disagreements_stops(frames, stated, exposures).values()

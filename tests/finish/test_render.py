@@ -18,7 +18,7 @@ from hdrnoise.model.radiance import Radiance, Units
 from hdrnoise.model.rendering import Rendering
 from tests.support import scenes, tmqi
 from tests.support.cards import shoot_card
-from tests.support.data import needs_data
+from tests.support.data import PICTURE_BRACKETS, needs_data
 
 # Above 0.6 MP the gain comes from a coarser grid.
 SMALL, LARGE = (60, 400), (700, 4001)
@@ -252,5 +252,5 @@ def test_a_mistake_is_explained(cli, words, status, message):
 @needs_data
 @pytest.mark.long
 def test_natural_scores_well_on_the_real_brackets():
-    natural, _, fusion = np.transpose([tmqi.scores(name) for name in tmqi.BRACKETS])
+    natural, _, fusion = np.transpose([tmqi.scores(name) for name in PICTURE_BRACKETS])
     assert natural.mean() > 0.91 and natural.min() > 0.84 and natural.mean() > fusion.mean()

@@ -12,6 +12,15 @@ from scipy.ndimage import gaussian_filter
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("HDRNOISE_TEST_DATA", ROOT.parent / "shared" / "data"))
 SCENES = ("Desk", "StillLife", "MtTamWest")
+PICTURE_BRACKETS = (
+    "memorial",
+    "room-550d",
+    "ghost-550d",
+    "exposures-s45",
+    "aperture-varies-d5200",
+    "fisheye-5d2",
+    "orientation-iphonexr",
+)
 EMVA = DATA / "calibration" / "emva1288-001-ccd-12bit"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real files are absent; set HDRNOISE_TEST_DATA")
 

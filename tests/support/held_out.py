@@ -8,15 +8,6 @@ from tests.support import pictures
 from tests.support.data import real_bracket
 
 OPENCV = {"OpenCV Debevec": cv2.createCalibrateDebevec, "OpenCV Robertson": cv2.createCalibrateRobertson}
-BRACKETS = (
-    "memorial",
-    "room-550d",
-    "ghost-550d",
-    "exposures-s45",
-    "aperture-varies-d5200",
-    "fisheye-5d2",
-    "orientation-iphonexr",
-)
 _BANDS = 24
 
 

@@ -7,7 +7,6 @@ from scipy import stats
 import hdrnoise
 from tests.support.data import real_bracket
 
-BRACKETS = ("memorial", "room-550d", "ghost-550d", "aperture-varies-d5200", "exposures-s45", "orientation-iphonexr")
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
