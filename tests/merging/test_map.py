@@ -1,11 +1,14 @@
 """Renu's joint merge: it must reach the least cost, lower the noise, and keep the light."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import hdrnoise
+from hdrnoise.merging import joint_map
 from hdrnoise.merging.parameters import PRIORS
 from hdrnoise.numerics.grid_solver import solve_smoothing
 from tests.support import pictures, scenes
@@ -84,3 +87,33 @@ def test_one_prior_weight_beats_the_hat_and_em_on_renus_pictures(variance):
     shot = NoisyPictures(scenes.textured(0.05, 100, (200, 300), texture=0.1), variance)
     errors_db = shot.errors_db()
     assert errors_db["map, tv"] + 1 < errors_db["map, gmrf"] < min(errors_db["em"], errors_db["hat"]) - 0.5
+
+
+def test_more_prior_weight_smooths_more():
+    merged = merger("RAW", scenes.flat(1.0))
+    spreads = [merged(estimator="map", prior_weight=weight).value[::2, ::2].std() for weight in (0.01, 0.3, 1)]
+    assert spreads[0] == pytest.approx(merged().value[::2, ::2].std(), rel=0.03)
+    assert spreads[0] > 1.2 * spreads[1] > 1.5 * spreads[2]
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+def test_a_saturated_area_is_a_lower_bound_and_leaves_its_surroundings_alone(prior):
+    profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (1.0,), (20.0,)),))
+    frame = np.where(np.arange(40) < 20, 4095, 4000) * np.ones((40, 1), int)
+    given = {"times": [1], "crf": "linear", "white": 4095, "noise": profile, "scale": "electrons", "defects": "off"}
+    np.testing.assert_allclose(
+        hdrnoise.merge([np.uint16(frame)], estimator="map", prior=prior, **given).value, frame, 1e-5
+    )
+
+
+def test_on_pictures_the_misfit_is_that_of_the_codes():
+    """Through a square root, the square of a code's error grows as (√φ − √φ₀)², and not as (φ − φ₀)²."""
+    profile = hdrnoise.NoiseProfile((hdrnoise.NoiseSetting(100, (1e-6,), (1e-3,), code_noise_dn=(4,)),), white_dn=255)
+    frames = [np.full((8, 8), 100, np.uint8)]
+    with mock.patch.object(joint_map, "_Data", wraps=joint_map._Data) as made:
+        hdrnoise.merge(frames, times=[1], crf="gamma:2", noise=profile, estimator="map")
+    data, start = joint_map._Data(*made.call_args.args), made.call_args.args[1].value
+    data.at(start)
+    (_, pull_up, below), (_, pull_down, above) = (data.at(start * np.float32(root**2)) for root in (0.7, 1.3))
+    np.testing.assert_allclose([below, above], 0.5 * (2 * 0.3 * start[0, 0]) ** 2, rtol=0.02)
+    np.testing.assert_allclose(pull_up / pull_down, -1.3 / 0.7, rtol=0.02)
