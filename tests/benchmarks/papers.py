@@ -95,14 +95,19 @@ def akyuz():
 
 
 def renu():
-    shots = [NoisyPictures(photograph(name)) for name in SCENES]
+    colour = [photograph(name) for name in SCENES]
+    kinds = {"colour": colour, "grey": [scene[..., 1] for scene in colour]}
 
     def cell(shot, options):
         value = shot.merged(**options).value
         return f"{shot.error_db(value):.1f} / {value.sum() / shot.truth.sum() - 1:+.1%} / {shot.specks(value):.2%}"
 
-    rows = [[name, *(cell(shot, options) for shot in shots)] for name, options in RENU_METHODS.items()]
-    show("Renu: error (dB) / total light / dark specks", ("method", *SCENES), rows)
+    rows = [
+        [kind, name, *(cell(NoisyPictures(scene), options) for scene in own)]
+        for kind, own in kinds.items()
+        for name, options in RENU_METHODS.items()
+    ]
+    show("Renu: error (dB) / total light / dark specks", ("pictures", "method", *SCENES), rows)
 
 
 def main():
