@@ -18,14 +18,19 @@ _LAST_RESORT = f32(1e-6)
 
 @kernel
 def distrust_saturated(value: Array, trust: Array, photon: Array, static: Array, limit: Array) -> None:
-    """Noise and ringing push saturated codes below the top. The next shorter frame shows that they belong there."""
+    """Noise and ringing push saturated codes below the top. The next shorter frame shows that they belong there.
+
+    A repeat of the same exposure cannot show it, so it takes over the verdict on the frame before it.
+    """
+    was_over = np.zeros(value.shape[1], np.bool_)
     for frame in range(1, value.shape[0]):
         own, shorter, kept, top = value[frame], value[frame - 1], trust[frame], limit[frame]
         a, b = photon[frame - 1], static[frame - 1]
         for at in range(own.size):
             excess = shorter[at] - _CLEARLY_OVER * top[at]
             is_over = (excess > ZERO) & (excess * excess > f32(4) * (a[at] * top[at] + b[at]))
-            kept[at] = ZERO if is_over & (own[at] > _NEAR_LIMIT * top[at]) else kept[at]
+            was_over[at] = (is_over | was_over[at]) & (own[at] > _NEAR_LIMIT * top[at])
+            kept[at] = ZERO if was_over[at] else kept[at]
 
 
 @kernel

@@ -125,8 +125,6 @@ class _Data:
             at_start = tables.look_up(self._slopes, tables.codes_of(samples, np.broadcast_to(start, codes.shape)))
             weight = samples.trust * at_start * (at_start + tables.look_up(self._slopes, codes))
             weight /= 2 * (samples.photon * np.maximum(start, 0) + samples.static)
-            # Noise may have pushed a saturated code below the top.
-            weight *= start < samples.limit
             predicted = tables.codes_of(samples, np.broadcast_to(value[samples.rows].reshape(-1), codes.shape))
             codes -= predicted
             response = 1 / tables.look_up(self._slopes, predicted)

@@ -8,7 +8,8 @@ import pytest
 import hdrnoise
 from hdrnoise.measuring.response.methods import CURVE_METHODS
 from tests.support import pictures, scenes
-from tests.support.data import dorf_curves, needs_data
+from tests.support.data import PICTURE_BRACKETS, dorf_curves, needs_data
+from tests.support.held_out import OPENCV, disagreements_stops, loaded, rippled
 from tests.support.pictures import GAMMA, S_CURVE, TIMES_S, curve_error_stops, picture_scene, shoot_pictures
 
 SHAPE = (200, 300)
@@ -46,6 +47,22 @@ def test_measured_curves_are_recovered(full_well_e, limit_stops):
         fitted = hdrnoise.fit_crf(shoot_pictures(scene, curve, full_well_e=full_well_e), times=TIMES_S)
         errors.append(curve_error_stops(fitted.inverse_response, curve))
     assert np.median(errors) < limit_stops
+
+
+def test_the_median_disagreement_prefers_a_rippled_curve_to_the_true_one_and_the_rms_does_not():
+    """So the median alone cannot rank two fits. A ripple's flat parts hide the noise of most pixels."""
+    true, frames = np.tile(np.linspace(0, 1, 256) ** 2.2, (3, 1)), shoot_pictures(picture_scene(SHAPE), GAMMA)
+    right, wrong = (pictures.disagreement_stops(frames, TIMES_S, own) for own in (true, rippled(true, 0.25, 2)))
+    assert wrong[0] < 0.9 * right[0] and wrong[1] > 1.1 * right[1]
+
+
+@needs_data
+@pytest.mark.parametrize("name", PICTURE_BRACKETS)
+@pytest.mark.long
+def test_on_held_out_pixels_of_real_brackets_the_fit_is_level_with_opencvs_best(name):
+    found = disagreements_stops(*loaded(name))
+    assert found["hdrnoise"][1] < 1.03 * min(found[method][1] for method in OPENCV)
+    assert found["hdrnoise"][0] < 1.08 * found["OpenCV Robertson"][0]
 
 
 def test_a_curve_as_contrasty_as_slide_film():

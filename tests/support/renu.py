@@ -1,5 +1,7 @@
 """Renu's experiment: 8-bit pictures through a logarithmic response, with noise added to their codes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import hdrnoise
@@ -17,16 +19,17 @@ CURVE = hdrnoise.ResponseCurve(np.tile(np.expm1(LEVELS * np.log1p(_BEND)) / _BEN
 
 
 class NoisyPictures:
-    def __init__(self, scene, variance=20):
+    def __init__(self, scene, variance=20, times_s=TIMES_S):
         """`scene` has a median of 1. The noise comes after saturation, so it pushes saturated codes down."""
-        generator = np.random.default_rng(0)
-        self.truth = np.minimum(scene * _MEDIAN, 0.7 / TIMES_S[0])
-        clean = [255 * np.log1p(_BEND * np.minimum(self.truth * own, 1)) / np.log1p(_BEND) for own in TIMES_S]
+        generator, self._times_s = np.random.default_rng(0), times_s
+        self.truth = np.minimum(scene * _MEDIAN, 0.7 / times_s[0])
+        clean = [255 * np.log1p(_BEND * np.minimum(self.truth * own, 1)) / np.log1p(_BEND) for own in times_s]
         self.frames = [np.uint8(np.clip(np.rint(generator.normal(own, variance**0.5)), 0, 255)) for own in clean]
 
     def merged(self, **options):
-        given = {"times": TIMES_S, "crf": CURVE, "exposures": "stated", "align": "off", "deghost": "off"}
-        return hdrnoise.merge(self.frames, **given | options)
+        given = {"times": self._times_s, "crf": CURVE, "exposures": "stated", "align": "off", "deghost": "off"}
+        merged = hdrnoise.merge(self.frames, **given | options)
+        return replace(merged, value=merged.value / self._times_s[len(self._times_s) // 2])
 
     def error_db(self, value):
         """Of asinh(radiance / median)."""
@@ -37,4 +40,4 @@ class NoisyPictures:
 
     def specks(self, value):
         """Of the samples that saturate some frame, the share that came out at less than half their light."""
-        return float(np.mean((value < self.truth / 2)[self.truth * TIMES_S[-1] > 1]))
+        return float(np.mean((value < self.truth / 2)[self.truth * self._times_s[-1] > 1]))

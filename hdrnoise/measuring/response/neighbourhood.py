@@ -22,7 +22,7 @@ _LEAST_ERROR_LEVELS = 0.04
 # Loose: it only keeps the search in bounds, and the stated exposures are weighed afterwards.
 _EXPOSURE_SIGMA = 0.5
 _SHARED_ERROR_FACTOR = 60
-_CHANNEL_SIGMA = 0.05
+_CHANNEL_SIGMA = 0.15
 _CAMERA_ERROR_FACTOR = 4
 _TRUSTED_MISFIT = 0.7
 _STEPS = 40
@@ -84,8 +84,9 @@ class _Problem:
         self.penalty = self.curve_penalty + np.diag(firmness) + np.outer(trend, trend)
 
     def stay_near(self, unknowns: Array) -> None:
+        """Only the slopes are held. The black level is each channel's own, as each layer of a film has its own fog."""
         self.start = self.first_guess = np.append(unknowns[: _KNOTS + 1], np.zeros(len(self._log_exposures)))
-        self.penalty = self.penalty + np.diag((np.arange(len(self.start)) <= _KNOTS) / _CHANNEL_SIGMA**2)
+        self.penalty = self.penalty + np.diag((np.arange(len(self.start)) < _KNOTS) / _CHANNEL_SIGMA**2)
 
     def curve(self, unknowns: Array) -> Array:
         return np.asarray(unknowns[_KNOTS] + np.cumsum(np.append(0, np.exp(self.basis @ unknowns[:_KNOTS]))))
