@@ -42,7 +42,8 @@ def setting_in(path: Path, entry: Document) -> NoiseSetting:
         for meant in difflib.get_close_matches(key, _SETTING_KEYS, 1, 0.75):
             raise InputError(f'{path}: a setting has the unknown key "{key}". Did you mean "{meant}"?')
     optional: dict[str, Any] = {
-        key: numbers(path, key, entry[key], 0)
+        # A camera that cuts off its deepest shadows has its true black below code 0.
+        key: numbers(path, key, entry[key], -1e9 if key == "black_dn" else 0)
         for key in ("black_dn", "declared_black_dn", "saturation_dn", "code_noise_dn")
         if entry.get(key) is not None
     }

@@ -6,7 +6,7 @@ import pytest
 import hdrnoise
 from tests.support import scenes
 from tests.support.bound import BRACKETS, merged_efficiency
-from tests.support.camera import FIVE_TIMES_S, PRESET_CAMERAS, Camera, tag
+from tests.support.camera import FIVE_TIMES_S, PRESET_CAMERAS, TIMES_S, Camera, tag
 
 SHAPE = (700, 900)
 
@@ -50,6 +50,14 @@ def test_a_record_serves_as_a_profile(bracket):
     first = hdrnoise.merge(bracket, output="first.exr")
     again = hdrnoise.merge(bracket, noise="first.json")
     np.testing.assert_allclose(again.sigma, first.sigma, rtol=1e-4)
+
+
+def test_a_record_whose_black_lies_below_zero_serves_as_a_profile(scene):
+    frames = [Camera(black=-20, white=4095).expose(scene + 3e4, own, seed=1 + int(1 / own)) for own in TIMES_S]
+    given = {"times": TIMES_S, "cfa": "RGGB", "white": 4095, "space": "mosaic"}
+    first = hdrnoise.merge(frames, output="first.exr", **given)
+    assert first.record["noise"]["settings"][0]["black_dn"][1] == pytest.approx(-20, abs=1)
+    np.testing.assert_allclose(hdrnoise.merge(frames, noise="first.json", **given).value, first.value, rtol=0.01)
 
 
 def test_a_lone_dng_takes_its_stated_noise_profile():
