@@ -72,6 +72,21 @@ COMMANDS = {
             "IMAGE",
         ),
         Command(
+            "render",
+            "rendering.RenderOptions",
+            "Tone-map an HDR image into a picture for ordinary or HDR screens.",
+            "scene.exr -o scene.jpg",
+            "IMAGE",
+        ),
+        Command(
+            "measure",
+            "light.MeasureOptions",
+            "Measure luminance, colour and illuminance in a merged image.",
+            "scene.exr --region 490,490,20,20",
+            "IMAGE",
+            False,
+        ),
+        Command(
             "plan-exposures",
             "predicting.PlanOptions",
             "Find the fewest frames, or the least time, for a wanted SNR.",

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hdrnoise.finish.development.scales import assumed_exposure_value
 from hdrnoise.formats.outputs import Outputs
+from hdrnoise.measuring.correlation import noise_correlation
 from hdrnoise.merging.estimators import Method
 from hdrnoise.merging.merge import MergeFacts, merge_samples
 from hdrnoise.merging.samples import Sampler
 from hdrnoise.model.errors import InputError
+from hdrnoise.model.grain import Grain
 from hdrnoise.model.radiance import Radiance
 from hdrnoise.pipeline import measuring, photometry, saving
 from hdrnoise.pipeline.calibration import Calibration, apply_calibration
@@ -27,7 +28,7 @@ from hdrnoise.pipeline.sources import SETTINGS, files_of, find_sources, with_giv
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Recipe
 
-_MOSTLY_CLIPPED = 0.05
+MOSTLY_CLIPPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def _method(methods: tuple[Method, Method], recipe: Recipe, journal: Journal) ->
 
 
 def _for_frames(request: Request, entries: list[RecordedFrame], journal: Journal) -> Request:
-    """Dark frames and a metered patch belong to the recorded frames. Other frames take those frames' scale."""
+    """Dark frames and meter readings belong to the recorded frames. Other frames take those frames' scale."""
     precedent, scale = request.precedent, request.scale
     if entries:
         given: dict[str, Any] = {
@@ -117,7 +118,9 @@ def _for_frames(request: Request, entries: list[RecordedFrame], journal: Journal
         }
         request = replace(request, overrides=replace(request.overrides, **given))
         if precedent.metered is not None and scale.metered is None:
-            scale = replace(scale, metered=precedent.metered, luminance_factor=None)
+            scale = replace(scale, metered=precedent.metered, luminance_factor=None, is_fixed=True)
+        if precedent.illuminance is not None and scale.illuminance_lx is None:
+            scale = replace(scale, **precedent.illuminance)
         return replace(request, darks=request.darks or precedent.darks, scale=scale)
     if precedent.darks and not request.darks:
         journal.warn(f"{precedent.source}: its dark frames are not subtracted from other frames; --dark gives some")
@@ -157,7 +160,7 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
 
     journal.stage("Merging")
     radiance, facts = merge_samples(sampler := Sampler(bracket, recipe), method)
-    if facts.clipped_share > _MOSTLY_CLIPPED:
+    if facts.clipped_share > MOSTLY_CLIPPED:
         journal.warn(
             f"{recipe.frames[0].name}: even this frame clips {facts.clipped_share:.0%} of the image, which is "
             "then only a lower bound; add a shorter exposure"
@@ -166,7 +169,8 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
         from hdrnoise.pipeline.corrected_frames import write_corrected_frames
 
         write_corrected_frames(outputs, request.corrected_frames, sampler, method, files)
-    fingerprints, ev = tuple(map(fingerprint, bracket.captures)), assumed_exposure_value(reference.shot)
-    ev = float(request.scale.name.removeprefix("ev:")) if request.scale.name.startswith("ev:") else ev
+    fingerprints, ev = tuple(map(fingerprint, bracket.captures)), scaling.units.exposure_value
+    grain = Grain(recipe.cfa, np.ones(recipe.cfa.count), np.eye(recipe.cfa.count), noise_correlation(bracket, recipe))
     provenance = Provenance(fingerprints, Coding.of(reference), rendering, ev, bracket.list_column)
-    return scaling.applied_to(replace(radiance, rendering=rendering)), Merged(recipe, facts, provenance, request)
+    radiance = replace(radiance, rendering=rendering, grain=grain)
+    return scaling.applied_to(radiance), Merged(recipe, facts, provenance, request)

@@ -1,13 +1,14 @@
 """Developing an image as the options ask, and writing it with its record and preview."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hdrnoise.finish.development import depth
-from hdrnoise.finish.development.balance import shading_gains
-from hdrnoise.finish.development.colours import balance_gains, colour_matrix, has_camera_balance
+from hdrnoise.finish.development.balance import shading_gains, with_neutral_highlights
+from hdrnoise.finish.development.colours import balance_gains, colour_matrix, has_camera_balance, with_balance
 from hdrnoise.finish.development.develop import Development, develop
 from hdrnoise.finish.development.preview import tone_mapped
 from hdrnoise.formats import json_file
@@ -16,11 +17,12 @@ from hdrnoise.formats.json_file import Document
 from hdrnoise.formats.outputs import Outputs
 from hdrnoise.formats.radiance_exr import own_description
 from hdrnoise.model.errors import InputError, UsageError
-from hdrnoise.model.noise import per_colour
+from hdrnoise.model.grain import OVERLAP_CHANNEL
 from hdrnoise.model.radiance import Radiance
+from hdrnoise.model.rendering import LENS_OPCODE_NAMES
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.record import image_entries
-from hdrnoise.pipeline.settings import Delivery
+from hdrnoise.pipeline.settings import SCREEN_SUFFIXES, Delivery
 
 _DNG_PREVIEW_PX = 1024
 # How far interpolation can overshoot the brightest sample.
@@ -52,6 +54,9 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
         journal.warn(
             f"{name}: its gain map is not applied to a mosaic; an EXR carries it for `denoise --space` to apply"
         )
+    if delivery.suffix != ".dng" and not delivery.optics.is_used:
+        for kind in (LENS_OPCODE_NAMES[own.number] for own in rendering.lens_opcodes):
+            journal.warn(f"{name}: the DNG's {kind} opcode is not applied; `merge --lens auto` applies it")
     if cfa.count == 1 or space in ("camera", "mosaic"):
         return
     if rendering.xyz_to_camera is None:
@@ -85,9 +90,8 @@ def depth_before_denoising(image: Radiance) -> str:
 
 def _largest_gain(image: Radiance, space: str, delivery: Delivery) -> float:
     """A bound on what development multiplies a value by."""
-    matrix = (
-        np.eye(1) if space == "camera" else colour_matrix(image, space) * balance_gains(image, delivery.white_balance)
-    )
+    choice = delivery.white_balance
+    matrix = np.eye(1) if space == "camera" else colour_matrix(image, space, choice) * balance_gains(image, choice)
     shading = np.prod([max(float(gain_map.gains.max()), 1) for gain_map in image.rendering.gain_maps])
     return float(np.abs(matrix).sum(axis=1).max() * shading * _OVERSHOOT)
 
@@ -99,6 +103,7 @@ def finished(
     journal: Journal,
     with_sigma: bool = True,
     may_round: bool = True,
+    developer: Callable[[Radiance, Development], Radiance] = develop,
 ) -> Radiance:
     """Developed into `space`, unless that is None or mosaic, and with its depth settled."""
     image = replace(image, depth="half" if _wants_half(image, delivery) else "float")
@@ -106,13 +111,15 @@ def finished(
         journal.stage("Developing")
         as_half = image.depth == "half" and may_round and delivery.files_only
         as_half = as_half and depth.largest_magnitude(image) * _largest_gain(image, space, delivery) <= depth.HALF_MAX
-        image = develop(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
+        image = developer(image, Development(space, delivery.white_balance, delivery.crop, with_sigma, as_half))
     elif delivery.white_balance != "camera":
-        image = replace(
-            image,
-            rendering=replace(image.rendering, white_balance=per_colour(balance_gains(image, delivery.white_balance))),
-        )
-    return within_half(image if with_sigma else replace(image, sigma=None, clipped=None, moved=None), delivery, journal)
+        image = with_balance(image, delivery.white_balance)
+    return within_half(image if with_sigma else without_sigma(image), delivery, journal)
+
+
+def without_sigma(image: Radiance) -> Radiance:
+    others = {name: plane for name, plane in image.other_channels.items() if name != OVERLAP_CHANNEL}
+    return replace(image, sigma=None, clipped=None, moved=None, other_channels=others)
 
 
 def within_half(image: Radiance, delivery: Delivery, journal: Journal) -> Radiance:
@@ -129,6 +136,11 @@ def within_half(image: Radiance, delivery: Delivery, journal: Journal) -> Radian
 
 def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     suffix = path.suffix.lower()
+    if suffix in SCREEN_SUFFIXES:
+        from hdrnoise.pipeline.pictures import write_hdr_picture
+
+        write_hdr_picture(outputs, path, image)
+        return
     if suffix != ".dng":
         outputs.write(path, lambda stream: IMAGE_WRITERS[suffix](stream, image))
         return
@@ -139,14 +151,14 @@ def write_image(outputs: Outputs, path: Path, image: Radiance) -> None:
     # Editors turn the preview as they turn the image.
     preview = tone_mapped(replace(image, rendering=replace(image.rendering, orientation=1)), _DNG_PREVIEW_PX)
     if image.rendering.gain_maps:
-        image = replace(
-            image, value=image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape)
-        )
-    outputs.write(path, lambda stream: write_radiance_dng(stream, image, preview))
+        value = image.value * shading_gains(image, slice(0, image.size[0])).reshape(image.value.shape)
+        image = replace(image, value=value, rendering=replace(image.rendering, gain_maps=()))
+    neutral = with_neutral_highlights(image, balance_gains(image, "camera"))
+    outputs.write(path, lambda stream: write_radiance_dng(stream, image, neutral, preview))
 
 
 def _warn_of_losses(image: Radiance, delivery: Delivery, journal: Journal) -> None:
-    kept = {"A"} if delivery.suffix in (".tif", ".tiff") else set()
+    kept = {OVERLAP_CHANNEL, "A"} if delivery.suffix in (".tif", ".tiff") else {OVERLAP_CHANNEL}
     if delivery.suffix != ".exr" and (lost := sorted(image.other_channels.keys() - kept)):
         journal.warn(f"{delivery.output}: this format cannot hold {', '.join(lost)[:200]}; an EXR does")
     if delivery.suffix == ".exr" and image.has_straight_alpha:
@@ -160,7 +172,7 @@ def save(outputs: Outputs, delivery: Delivery, image: Radiance, entries: Documen
     if delivery.output is not None:
         write_image(outputs, delivery.output, image)
         _warn_of_losses(image, delivery, journal)
-        of_file = {} if delivery.suffix == ".exr" else {"image": own_description(image)}
+        of_file = {} if delivery.suffix in (".exr", *SCREEN_SUFFIXES) else {"image": own_description(image)}
         of_file["output_bytes"] = outputs.size_bytes(delivery.output)
     if delivery.preview is not None:
         from hdrnoise.pipeline.pictures import write_preview
