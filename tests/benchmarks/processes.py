@@ -14,7 +14,8 @@ import os, subprocess, sys, time
 start = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, status)
+gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+print(time.perf_counter() - start, gigabytes, usage.ru_utime + usage.ru_stime, status)
 """
 
 
@@ -22,6 +23,7 @@ print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darw
 class Cost:
     seconds: float
     gigabytes: float
+    cpu_seconds: float
 
     @property
     def cells(self):
@@ -35,9 +37,9 @@ def once(command, **variables):
         text=True,
         env=environment(QT_QPA_PLATFORM="offscreen", **variables),
     )
-    if run.stdout.split()[2:] != ["0"]:
+    if run.stdout.split()[3:] != ["0"]:
         raise RuntimeError(f"{command} failed:\n{run.stderr[-2000:]}")
-    return Cost(*map(float, run.stdout.split()[:2]))
+    return Cost(*map(float, run.stdout.split()[:3]))
 
 
 def best(commands, rounds=3):

@@ -20,7 +20,8 @@ def cost():
     once(ours(merge))
     renders = [f"render scene.exr -q -o {words}" for words in ("a.jpg", "a.jpg --hdr", "a.avif --hdr", "a.jxl --hdr")]
     costs = best({words: ours(words) for words in (merge, f"{merge} --preview a.jpg", *renders)})
-    show("A picture of 24 MP", ("command", "s", "GB"), [(f"`{words}`", *own.cells) for words, own in costs.items()])
+    rows = [(f"`{words}`", f"{own.cpu_seconds:.1f}", f"{own.gigabytes:.2f}") for words, own in costs.items()]
+    show("A picture of 24 MP", ("command", "CPU seconds", "GB"), rows)
 
 
 def main():
