@@ -178,8 +178,8 @@ def maximise_posterior(sampler: Sampler, start: Radiance, parameters: Parameters
         for plane, candidate in zip(planes, candidates, strict=True):
             plane.value = candidate
         costs.append(cost)
-    for view, plane in zip(views(value), parallel_map(_Plane.with_regional_means, planes), strict=True):
-        view[:] = plane
+    for view, restored in zip(views(value), parallel_map(_Plane.with_regional_means, planes), strict=True):
+        view[:] = restored
     result = value.reshape(start.value.shape)
     np.copyto(result, start.value, where=start.clipped)
     return replace(start, value=result, sigma=None), costs
