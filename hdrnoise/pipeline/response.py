@@ -37,7 +37,7 @@ def is_taken_as_linear(capture: Capture, choice: CurveChoice, overrides: Overrid
 
 def first_curve(capture: Capture, choice: CurveChoice) -> ResponseCurve:
     """Of pictures: the one to use, or to start from if one is to be fitted."""
-    return named_curve(choice) or ResponseCurve.srgb()
+    return named_curve(choice) or capture.declared_curve or ResponseCurve.srgb()
 
 
 def _check_saturation(bracket: Bracket, recipe: Recipe) -> Recipe:
