@@ -19,7 +19,7 @@ from hdrnoise.recipe.cells import Cells, bracket_cells
 from hdrnoise.recipe.recipe import Recipe
 
 _HIGHEST_LEVEL = 0.85
-_LEAST_CELL_SNR = 3
+_LEAST_CELL_SNR = 5
 _BLOCKS_A_SIDE, _FEWEST_CELLS_A_SIDE = 80, 12
 _TUKEY_SIGMAS = 4.7
 # Bumps along the longer side, and from top to bottom. A camera's own processing makes patterns as fine as it likes, so
@@ -56,24 +56,25 @@ def _without_tones(logs: Array, weights: Array, level: Array, errors: Array) -> 
 
 def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _Ratios:
     sides = [(recipe.frames[index], cells[index], np.float32(1 / recipe.relative_exposures[index])) for index in pair]
-    totals, sound = np.zeros((4, *cells[0].covered.shape), np.float32), np.ones(cells[0].covered.shape, bool)
+    totals, sound = np.zeros((5, *cells[0].covered.shape), np.float32), np.ones(cells[0].covered.shape, bool)
     for side, (frame, own, scale) in enumerate(sides):
         for colour, (count, mean_dn) in enumerate(zip(own.counts, own.mean_dn, strict=True)):
             # A saturated colour may spill into the others.
             sound &= ~own.clipped[colour] & (mean_dn < _HIGHEST_LEVEL * float(frame.levels.sound_limit_dn[colour]))
             totals[side] += count * scale * mean_dn
-            totals[2] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
-            totals[3] += count * scale * frame.offset_error_dn(colour, mean_dn)
-    # The level is taken mostly from the less noisy frame, and the ratio is symmetric in the two.
-    share = np.float32(sides[1][2] / (sides[0][2] + sides[1][2]))
+            totals[2 + side] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
+            totals[4] += count * scale * frame.offset_error_dn(colour, mean_dn)
+    # Weighted by their variances, the level is independent of the difference, so choosing by it biases nothing.
+    variance = totals[2] + totals[3] + np.float32(1e-30)
+    share = totals[3] / variance
     level = np.maximum(share * totals[0] + (1 - share) * totals[1], np.float32(1e-15))
-    weights = level**2 / (totals[2] + 1e-30)
+    weights = level**2 / variance
     weights *= sound & (weights > _LEAST_CELL_SNR**2)
     difference = (totals[0] - totals[1]) / level
     logs = np.log(np.maximum(1 + (1 - share) * difference, 1e-3) / np.maximum(1 - share * difference, 1e-3))
     # The logarithm of a noisy value is too low by half its relative variance.
     logs += (0.5 - share) / np.maximum(weights, 1)
-    errors = np.minimum(totals[3] / level, 1) + (0 if recipe.is_linear else _PICTURE_ERROR)
+    errors = np.minimum(totals[4] / level, 1) + (0 if recipe.is_linear else _PICTURE_ERROR)
     logs = np.where(weights > 0, _without_tones(logs, weights, level, errors), 0)
     errors += _LINEAR_ERROR
     if any(frame.warp for frame, *_ in sides):
