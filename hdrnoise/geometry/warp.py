@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdrnoise.geometry import cubic, same_colour
+from hdrnoise.geometry import bayer, cubic, same_colour
 from hdrnoise.geometry.cubic import CHUNK_PX, REACH_PX
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import Motion
@@ -61,10 +61,8 @@ class Warp:
         out[2] = 1
         if cfa.is_bayer:
             green, first_green, knee = np.empty_like(source.value), cfa.pattern[0].index(1), f32(_KNEE * range_dn)
-            cubic.green_plane(source.value, first_green, knee, green)
-            cubic.interpolate_bayer(
-                source.value, green, source.trust, corners, places, last, first_green, knee, out, nearest
-            )
+            bayer.green_plane(source.value, first_green, knee, green)
+            bayer.interpolate(source.value, green, source.trust, corners, places, last, first_green, knee, out, nearest)
         elif cfa.is_mosaic:
             same_colour.interpolate(cfa, source.value, source.trust, corners, places, last, out, nearest)
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -59,11 +60,12 @@ class GhostMasks:
     def moved_share(self) -> float:
         return np.count_nonzero(self.moved_cells) / max(self.moved_cells.size, 1)
 
+    @functools.cached_property
+    def _is_row_touched(self) -> list[list[bool]]:
+        return [[] if kept is None else (kept.min(axis=1) < 1).tolist() for kept in self.kept]
+
     def touches(self, index: int, rows: slice) -> bool:
-        kept = self.kept[index]
-        return kept is not None and bool(
-            kept[rows.start // self.cell_px : (rows.stop - 1) // self.cell_px + 2].min() < 1
-        )
+        return any(self._is_row_touched[index][rows.start // self.cell_px : (rows.stop - 1) // self.cell_px + 2])
 
     def moved(self, size: tuple[int, int]) -> Array:
         """(H, W)."""
