@@ -63,13 +63,13 @@ def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _R
             sound &= ~own.clipped[colour] & (mean_dn < _HIGHEST_LEVEL * float(frame.levels.sound_limit_dn[colour]))
             totals[side] += count * scale * mean_dn
             totals[2 + side] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
-            totals[4] += count * scale * frame.offset_error_dn(colour, mean_dn)
+            totals[4] += count * scale * np.maximum(frame.offset_error_dn(colour, mean_dn), frame.toe_error_dn(colour))
     # Weighted by their variances, the level is independent of the difference, so choosing by it biases nothing.
     variance = totals[2] + totals[3] + np.float32(1e-30)
     share = totals[3] / variance
     level = np.maximum(share * totals[0] + (1 - share) * totals[1], np.float32(1e-15))
     weights = level**2 / variance
-    weights *= sound & (weights > _LEAST_CELL_SNR**2)
+    weights *= sound & (weights > _LEAST_CELL_SNR**2) & (np.minimum(totals[0], totals[1]) > 2 * totals[4])
     difference = (totals[0] - totals[1]) / level
     logs = np.log(np.maximum(1 + (1 - share) * difference, 1e-3) / np.maximum(1 - share * difference, 1e-3))
     # The logarithm of a noisy value is too low by half its relative variance.

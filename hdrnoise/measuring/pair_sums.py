@@ -110,6 +110,9 @@ class PairSums:
         )
         half = np.arange(area.height) // recipe.cfa.period_px % 2
         usable = patches.usable[pair[0]] & patches.usable[pair[1]]
+        if not recipe.is_linear:
+            # A camera may crush its darkest tones to black, whatever the longer frame shows there.
+            usable &= patches.signal_dn[pair[0]] > 2 * first.toe_error_dn(0)
         _sum_up(
             patches.signal_dn[pair[0]], patches.signal_dn[pair[1]], usable, area.colour, half, bounds, factors, sums
         )

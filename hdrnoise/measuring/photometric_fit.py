@@ -116,10 +116,10 @@ def _pair(recipe: Recipe, patches: Patches, index: int) -> _Pair | None:
         (recipe.frames[index].levels.span_dn, recipe.frames[index + 1].levels.span_dn),
     )
     step_dn = 1.0 if levels.is_integer else tops_dn[0] / 2**14
+    offset_dn = (_CUT_OFFSET_DN if sums.is_cut else _OFFSET_DN) * step_dn
+    offset_dn = offset_dn if recipe.is_linear else recipe.frames[index].toe_error_dn(0)
     is_reworked = any(frame.warp or frame.correction(GainField) for frame in recipe.frames[index : index + 2])
-    return _Pair(
-        sums, tops_dn, (_CUT_OFFSET_DN if sums.is_cut else _OFFSET_DN) * step_dn, _REWORKED_ERROR * is_reworked
-    )
+    return _Pair(sums, tops_dn, offset_dn, _REWORKED_ERROR * is_reworked)
 
 
 def fit_photometry(bracket: Bracket, recipe: Recipe) -> tuple[Unknowns, Verdict]:

@@ -117,6 +117,7 @@ def charge_disagreement(
     trust: Array,
     photon: Array,
     static: Array,
+    toe_variances: Array,
     order: Array,
     detail_shares: Array,
     period: int,
@@ -128,6 +129,7 @@ def charge_disagreement(
 
     The frames come in `order`, from the reference outward, and each is compared with the mean of those before it.
     What is expected is its share of the local detail; what is seen counts where it is clearly more.
+    `toe_variances` keep a frame that is nearly black there from overruling the longer ones.
     `found` gets each window's means: squared difference, its noise, the detail, the squared level, the frame's own
     detail, and the number of samples compared.
     """
@@ -149,7 +151,7 @@ def charge_disagreement(
         bottom = min(top + side, rows)
         mean[:], precision[:], detail[:] = ZERO, ZERO, ZERO
         for frame in order:
-            sums[:] = ZERO
+            sums[:], toe = ZERO, toe_variances[frame]
             for row in range(top, bottom):
                 x, p, a, b = value[frame, row], trust[frame, row], photon[frame, row], static[frame, row]
                 anchor, known = mean[row - top], precision[row - top]
@@ -161,7 +163,7 @@ def charge_disagreement(
                     both = ONE if (p[at] > _COMPARABLE) & (known[at] > ZERO) else ZERO
                     level = max(HALF * (x[at] + anchor[at]), ZERO)
                     misfit[at] += both * (x[at] - anchor[at]) * (x[at] - anchor[at])
-                    noise[at] += both * (a[at] * level + b[at] + ONE / (known[at] + TINY))
+                    noise[at] += both * (a[at] * level + b[at] + toe + ONE / (known[at] + TINY))
                     squares[at] += both * level * level
                     count[at] += both
                 for at in range(width - step):
@@ -214,7 +216,7 @@ def charge_disagreement(
                 for at in range(width):
                     b[at] += extra[at]
                 for at in range(width):
-                    weight = p[at] / (a[at] * max(x[at], ZERO) + b[at]) if p[at] > _COMPARABLE else ZERO
+                    weight = p[at] / (a[at] * max(x[at], ZERO) + b[at] + toe) if p[at] > _COMPARABLE else ZERO
                     known[at] += weight
                     anchor[at] += weight * (x[at] - anchor[at]) / (known[at] + TINY)
 

@@ -86,6 +86,8 @@ class Sampler:
         )
         shares = [frame.leftover.detail_share if frame.leftover else 0 for frame in frames]
         self._detail_shares = np.array(shares, np.float32) if any(frame.leftover for frame in frames) else None
+        toe_errors_dn = [[own.toe_error_dn(colour) for colour in range(cfa.count)] for own in frames]
+        self._toe_variance = np.square(toe_errors_dn * self.scale).max(axis=1).astype(np.float32)
         # Frames close together overlap far above the toe, and there a dark sample means that something moved.
         self._toes = {
             index: f32((levels.tables.linear_dn[:, round(_TOE_SHARE * levels.white_dn)] * self.scale[index]).min())
@@ -151,7 +153,7 @@ class Sampler:
             exclusion_kernels.hold_to_reference(self.recipe.reference_index, value, trust, photon, static)
             found = np.empty((shape[0], 6, -(-shape[1] // side), -(-self.recipe.size[1] // side)), np.float32)
             exclusion_kernels.charge_disagreement(
-                *blocks, self._order, self._detail_shares, cfa.period_px, side, cfa.channels, found
+                *blocks, self._toe_variance, self._order, self._detail_shares, cfa.period_px, side, cfa.channels, found
             )
         for index, toe in self._toes.items():
             exclusion_kernels.lift_crushed(value[index], value[index + 1], trust[index + 1], toe)

@@ -22,7 +22,7 @@ from hdrnoise.model.strip import Area, Strip
 from hdrnoise.model.transfer import TransferPoints
 
 Kind = TypeVar("Kind", bound=Correction)
-_CODE_ERROR = 1.3 / 255
+_CODE_ERROR, _TOE_ERROR_FACTOR = 1.3 / 255, 3
 # With less noise than this, averaging leaves some of the rounding.
 _DITHERING_VARIANCE_DN2, _ROUNDING_ERROR_DN = 0.5, 0.3
 
@@ -108,6 +108,10 @@ class FrameRecipe:
             return levels.code_step_dn(colour, signal_dn) * (_CODE_ERROR * float(levels.range_dn[colour]))
         is_dithered = self.noise is None or self.noise.read_variance_dn2[colour] >= _DITHERING_VARIANCE_DN2
         return _ROUNDING_ERROR_DN * (levels.is_integer and not is_dithered)
+
+    def toe_error_dn(self, colour: int) -> float:
+        """How wrong the darkest values may be. A camera's processing crushes and tints them."""
+        return _TOE_ERROR_FACTOR * float(np.max(self.offset_error_dn(colour, np.zeros(1, np.float32))))
 
     def strip(self, capture: Capture, area: Area) -> Strip:
         """The one way to read samples. `area` is in the geometry of the reference frame."""
