@@ -6,7 +6,6 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32, smoothstep
 from hdrnoise.numerics.jit import kernel
 
-_CRUSHED_BELOW, _LIFTED_SHARE = f32(0.65), f32(0.8)
 _SIGNIFICANT_SIGMAS = f32(3)
 _NEAR_LIMIT, _CLEARLY_OVER = f32(0.6), f32(1.1)
 _COMPARABLE = f32(1e-3)
@@ -219,14 +218,3 @@ def charge_disagreement(
                     weight = p[at] / (a[at] * max(x[at], ZERO) + b[at] + toe) if p[at] > _COMPARABLE else ZERO
                     known[at] += weight
                     anchor[at] += weight * (x[at] - anchor[at]) / (known[at] + TINY)
-
-
-@kernel
-def lift_crushed(value: Array, longer: Array, longer_trust: Array, toe: float) -> None:
-    """A camera may crush to black what its next frame shows near white.
-
-    Such a sample is drawn towards the toe's end, but not all the way, which would flatten what texture it has.
-    """
-    for at in range(value.size):
-        lacking = max(min(_CRUSHED_BELOW * longer[at], toe) - value[at], ZERO)
-        value[at] += _LIFTED_SHARE * lacking if longer_trust[at] < ONE else ZERO

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdrnoise.correct.curve import Curve
 from hdrnoise.correct.linearity import Linearity
 from hdrnoise.merging import exclusion_kernels
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
 from hdrnoise.model.strip import PLAIN_VARIANCE, Strip, is_constant
-from hdrnoise.numerics.float32 import f32
 from hdrnoise.numerics.grids import grid_over
 from hdrnoise.numerics.parallel import parallel_map, spans
 from hdrnoise.recipe.bracket import Bracket
@@ -22,7 +20,6 @@ from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 _SAMPLES_IN_BLOCK = 24_000
 # A warp reads a margin around each strip, so its strips are high, as far as memory allows.
 _ROWS_A_TASK, _MOST_WARPED_SAMPLES = 96, 4_000_000
-_TOE_SHARE, _WIDE_STEP = 0.1, 10
 _NOMINAL_FULL_WELL_E = 16_000
 
 
@@ -88,12 +85,6 @@ class Sampler:
         self._detail_shares = np.array(shares, np.float32) if any(frame.leftover for frame in frames) else None
         toe_errors_dn = [[own.toe_error_dn(colour) for colour in range(cfa.count)] for own in frames]
         self._toe_variance = np.square(toe_errors_dn * self.scale).max(axis=1).astype(np.float32)
-        # Frames close together overlap far above the toe, and there a dark sample means that something moved.
-        self._toes = {
-            index: f32((levels.tables.linear_dn[:, round(_TOE_SHARE * levels.white_dn)] * self.scale[index]).min())
-            for index, frame in enumerate(frames[:-1])
-            if isinstance(levels := frame.levels, Curve) and frames[index + 1].exposure > _WIDE_STEP * frame.exposure
-        }
 
     def spread(self, per_frame_and_colour: Array) -> Array:
         """(frames, rows, W·C) for a whole block."""
@@ -155,8 +146,6 @@ class Sampler:
             exclusion_kernels.charge_disagreement(
                 *blocks, self._toe_variance, self._order, self._detail_shares, cfa.period_px, side, cfa.channels, found
             )
-        for index, toe in self._toes.items():
-            exclusion_kernels.lift_crushed(value[index], value[index + 1], trust[index + 1], toe)
         return Samples(rows, strips, value, trust, photon, static, limit, self.light, weight, found)
 
     def _apply_noise(self, own: tuple[slice, slice], strip: Strip, photon: Array, static: Array, limit: Array) -> None:

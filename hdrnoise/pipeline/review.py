@@ -5,6 +5,7 @@ from dataclasses import astuple
 
 import numpy as np
 
+from hdrnoise.correct.crushed_toe import CrushedToe
 from hdrnoise.measuring.exposures import black_error_dn
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.recipe import Recipe
@@ -24,6 +25,11 @@ def _of_frames(recipe: Recipe) -> Iterator[str]:
                 f"{frame.name}: it cannot be aligned with {recipe.reference.name}, and is dropped; --align off keeps it"
             )
     for frame in recipe.frames:
+        if frame.correction(CrushedToe):
+            yield (
+                f"{frame.name}: it is black where the next longer frame is nearly white, so the tones between are "
+                "guessed, and sigma is raised; add a frame between the two"
+            )
         factor = frame.used.total / frame.stated.total
         if frame.shot.time_s and not 1 / _SURPRISING_CORRECTION < factor < _SURPRISING_CORRECTION:
             yield (

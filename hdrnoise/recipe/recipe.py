@@ -9,6 +9,7 @@ import numpy as np
 
 from hdrnoise.correct.alpha import Alpha
 from hdrnoise.correct.correction import Correction
+from hdrnoise.correct.crushed_toe import CrushedToe
 from hdrnoise.correct.levels import Levels
 from hdrnoise.geometry.warp import Warp
 from hdrnoise.model.arrays import Array
@@ -105,7 +106,8 @@ class FrameRecipe:
         """How far the rounding or the curve may be off there. No averaging reduces that."""
         levels = self.levels
         if not levels.IS_LINEAR:
-            return levels.code_step_dn(colour, signal_dn) * (_CODE_ERROR * float(levels.range_dn[colour]))
+            lost_dn = toe.lost_dn if (toe := self.correction(CrushedToe)) else 0.0
+            return levels.code_step_dn(colour, signal_dn) * (_CODE_ERROR * float(levels.range_dn[colour])) + lost_dn
         is_dithered = self.noise is None or self.noise.read_variance_dn2[colour] >= _DITHERING_VARIANCE_DN2
         return _ROUNDING_ERROR_DN * (levels.is_integer and not is_dithered)
 

@@ -133,3 +133,13 @@ def test_real_linear_brackets_and_their_subsets_keep_their_true_times(name):
 def test_the_real_frame_that_lost_light_is_corrected():
     last = real_linear.figures("lensless-pawns", real_linear.frames("lensless-pawns")).record["frames"][-1]
     assert last["exposure_s"] / last["stated_exposure_s"] == pytest.approx(0.88, rel=0.05)
+
+
+def test_a_picture_with_crushed_blacks_joins_the_next_without_a_flat_patch():
+    scene = scenes.ramp(0.01, 20, (100, 400))
+    frames = [
+        pictures.shoot_pictures(view, pictures.GAMMA, [1])[0] for view in (np.maximum(scene - 1.1, 0) / 20, scene)
+    ]
+    merged = hdrnoise.merge(frames, times=(0.05, 1), crf="gamma:2.2")
+    np.testing.assert_allclose((merged.value / scene).mean(axis=(0, 2)), 1, atol=0.35)
+    assert any("add a frame between the two" in own for own in merged.record["warnings"])
