@@ -87,6 +87,7 @@ def merge_entries(recipe: Recipe, facts: MergeFacts, provenance: Provenance) -> 
             **asdict(provenance.coding),
             "white_balance": provenance.colour.white_balance,
             "xyz_to_camera": provenance.colour.xyz_to_camera,
+            "primaries": "assumed sRGB" if provenance.colour.xyz_to_camera is None else "stated",
             "exposure_value": provenance.exposure_value,
         },
         "noise": recipe.noise and profile_document(recipe.noise.profile),

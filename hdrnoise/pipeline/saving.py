@@ -59,11 +59,12 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
             journal.warn(f"{name}: the DNG's {kind} opcode is not applied; `merge --lens auto` applies it")
     if cfa.count == 1 or space in ("camera", "mosaic"):
         return
-    if rendering.xyz_to_camera is None:
+    if rendering.xyz_to_camera is None and cfa.is_mosaic:
         journal.warn(
-            f"{name}: the file states no colour matrix or profile, so its primaries are taken to be those of sRGB"
+            f"{name}: the file states no colour matrix, so the sensor's colours are taken as sRGB and will look pale; "
+            "--space camera labels them as the sensor's own"
         )
-    elif choice == "camera" and not has_camera_balance(image):
+    elif rendering.xyz_to_camera is not None and choice == "camera" and not has_camera_balance(image):
         journal.warn(
             f"{name}: the file states no usable white balance, so daylight is used; --white-balance sets another"
         )
