@@ -8,6 +8,7 @@ import numpy as np
 
 from hdrnoise.correct.levels import Levels, trust_whole_pixels
 from hdrnoise.model.arrays import Array
+from hdrnoise.model.cfa import Cfa
 from hdrnoise.model.response import CodeTables, ResponseCurve
 from hdrnoise.model.strip import Area, Strip, Variance
 from hdrnoise.numerics.jit import kernel
@@ -16,15 +17,21 @@ _FLOAT_TOP_CODE = 65535
 
 
 @kernel
-def _look_up(codes: Array, colour: Array, table: Array, value: Array, trust: Array, step2: Array) -> None:
+def _look_up(codes: Array, starts: Array, table: Array, value: Array, trust: Array, step2: Array) -> None:
+    """`table` has three numbers for each code, and `starts` say where each sample's colour begins in it."""
+    one, two, three = np.uint32(1), np.uint32(2), np.uint32(3)
     for patch in range(codes.shape[0]):
         for row in range(codes.shape[1]):
-            code_row, colour_row = codes[patch, row], colour[row]
+            code_row, start_row = codes[patch, row], starts[row]
             value_row, trust_row, step_row = value[patch, row], trust[patch, row], step2[patch, row]
-            for at in range(code_row.size):
-                value_row[at] = table[colour_row[at], code_row[at], 0]
-                trust_row[at] = table[colour_row[at], code_row[at], 1]
-                step_row[at] = table[colour_row[at], code_row[at], 2]
+            for at in range(np.uint64(code_row.size)):
+                entry = start_row[at] + three * np.uint32(code_row[at])
+                value_row[at], trust_row[at], step_row[at] = table[entry], table[entry + one], table[entry + two]
+
+
+@functools.lru_cache(32)
+def _starts(cfa: Cfa, height: int, length: int, codes: int) -> Array:
+    return cfa.colour_map(height, length).astype(np.uint32) * np.uint32(3 * codes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,7 @@ class Curve(Levels):
             scaled = np.nan_to_num(code * self.codes_per_float, nan=_FLOAT_TOP_CODE)
             code = np.rint(np.clip(scaled, 0, _FLOAT_TOP_CODE)).astype(np.uint16)
         value, trust, step2 = np.empty((3, *code.shape), np.float32)
-        _look_up(code, area.colour, self._table, value, trust, step2)
+        _look_up(code, _starts(self.cfa, *code.shape[1:], self.codes), self._table.reshape(-1), value, trust, step2)
         if self.cfa.channels == 3:
             trust_whole_pixels(trust.reshape(-1))
         return Strip(area, code, value, trust, Variance(code=step2))

@@ -93,10 +93,9 @@ def _mean_by_weights(samples: Samples, estimate: Array) -> None:
 
 
 def _reweight(samples: Samples, prior: Array, estimate: Array, iterations: int) -> None:
-    for _ in range(iterations):
-        kernels.reweighted_mean(
-            samples.value, prior, samples.photon, samples.static, ZERO, estimate, samples.weight, estimate
-        )
+    kernels.reweighted_mean(
+        samples.value, prior, samples.photon, samples.static, ZERO, iterations, estimate, samples.weight
+    )
 
 
 @estimator("map", needs_noise=True, parameters=("prior", "prior_weight"), whole_image=maximise_posterior)
@@ -184,9 +183,7 @@ def log_weighted(sampler: Sampler, method: Method) -> Step:
         kernels.log_of_positive(samples.value, prior, logs)
         poisson_mean(samples, estimate)
         for _ in range(method.parameters.iterations):
-            kernels.reweighted_mean(
-                logs, prior, samples.photon, samples.static, pattern, estimate, samples.weight, estimate
-            )
+            kernels.reweighted_mean(logs, prior, samples.photon, samples.static, pattern, 1, estimate, samples.weight)
             kernels.exponentiate(estimate)
 
     return step

@@ -12,7 +12,7 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, exp, f32, log, smoothstep
 from hdrnoise.numerics.jit import inlined, kernel
 
-_NEWTON_STEPS = 7
+_NEWTON_STEPS, _PIECE = 7, 1024
 
 
 @inlined
@@ -49,19 +49,36 @@ def fade_near_clipping(estimate: Array, limit: Array, trust: Array) -> None:
 
 @kernel
 def reweighted_mean(
-    value: Array, prior: Array, photon: Array, static: Array, pattern: float, estimate: Array, weight: Array, out: Array
+    value: Array,
+    prior: Array,
+    photon: Array,
+    static: Array,
+    pattern: float,
+    rounds: int,
+    estimate: Array,
+    weight: Array,
 ) -> None:
-    """The mean of `value` with weights prior / variance(estimate), which are left in `weight`."""
-    total, weight_sum = np.zeros(out.size, np.float32), np.zeros(out.size, np.float32)
-    for frame in range(value.shape[0]):
-        x, p, a, b, w = value[frame], prior[frame], photon[frame], static[frame], weight[frame]
-        for at in range(out.size):
-            level = max(estimate[at], ZERO)
-            w[at] = p[at] / ((a[at] + pattern * level) * level + b[at])
-        for at in range(out.size):
-            total[at] += w[at] * x[at]
-            weight_sum[at] += w[at]
-    _divide(total, weight_sum, out)
+    """Replaces `estimate`, `rounds` times, by the mean of `value` with weights prior / variance(estimate).
+
+    The last weights are left in `weight`. All rounds are taken on one piece at a time, while it is in the cache.
+    """
+    total, weight_sum = np.empty(_PIECE, np.float32), np.empty(_PIECE, np.float32)
+    for start in range(0, estimate.size, _PIECE):
+        piece = slice(start, start + _PIECE)
+        out = estimate[piece]
+        for _ in range(rounds):
+            for at in range(out.size):
+                total[at], weight_sum[at] = ZERO, ZERO
+            for frame in range(value.shape[0]):
+                x, p, w = value[frame][piece], prior[frame][piece], weight[frame][piece]
+                a, b = photon[frame][piece], static[frame][piece]
+                for at in range(out.size):
+                    level = max(out[at], ZERO)
+                    w[at] = p[at] / ((a[at] + pattern * level) * level + b[at])
+                for at in range(out.size):
+                    total[at] += w[at] * x[at]
+                    weight_sum[at] += w[at]
+            _divide(total, weight_sum, out)
 
 
 @kernel

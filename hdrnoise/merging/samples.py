@@ -11,7 +11,7 @@ from hdrnoise.merging import exclusion_kernels
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
-from hdrnoise.model.strip import PLAIN_VARIANCE, Strip, is_constant
+from hdrnoise.model.strip import PLAIN_VARIANCE, Strip, Term, Variance, is_constant
 from hdrnoise.numerics.grids import grid_over
 from hdrnoise.numerics.parallel import parallel_map, spans
 from hdrnoise.recipe.bracket import Bracket
@@ -49,6 +49,11 @@ def _nominal_noise(frame: FrameRecipe, reference: FrameRecipe) -> NoiseSetting:
     """Photon noise alone, for the estimators that can do without a model."""
     gain = reference.levels.range_dn / _NOMINAL_FULL_WELL_E * frame.used.amplification / reference.used.amplification
     return NoiseSetting(frame.shot.iso or BASE_ISO, per_colour(gain), per_colour(gain * 1e-2))
+
+
+def _rows(term: Term) -> Term:
+    """Of a strip of one rectangle."""
+    return term[0] if isinstance(term, np.ndarray) and term.ndim == 3 else term
 
 
 class Sampler:
@@ -118,14 +123,25 @@ class Sampler:
         for index, strip in enumerate(strips):
             np.multiply(strip.value[0], self._scale[index, : shape[1]], out=value[index])
             trust[index] = strip.trust[0]
-        ghosts, found = self.recipe.ghosts, None
+        ghosts, found, is_whole = self.recipe.ghosts, None, shape[1] == self.block_rows
         has_ghosts = ghosts is not None and any(ghosts.touches(index, rows) for index in range(shape[0]))
-        is_plain = shape[1] == self.block_rows and not has_ghosts and self._detail_shares is None
-        if is_plain and all(own.variance is PLAIN_VARIANCE and own.headroom == self._headroom for own in strips):
-            photon, static, limit = self._photon, self._read, self._plain_limit
+        # A term that is the camera's own in every frame needs no copy.
+        terms, owns = [strip.variance for strip in strips], [np.s_[index, : shape[1]] for index in range(shape[0])]
+        if is_whole and all(is_constant(strip.headroom, self._headroom) for strip in strips):
+            limit = self._plain_limit
         else:
-            for index, strip in enumerate(strips):
-                self._apply_noise(np.s_[index : index + 1, : shape[1]], strip, photon, static, limit)
+            for own, strip in zip(owns, strips, strict=True):
+                np.multiply(self._limit[own], _rows(strip.headroom), out=limit[own])
+        if is_whole and all(is_constant(own.photon, 1) and is_constant(own.share, 1) for own in terms):
+            photon = self._photon
+        else:
+            for own, term in zip(owns, terms, strict=True):
+                np.multiply(self._photon[own], _rows(term.photon * term.share), out=photon[own])
+        if is_whole and not has_ghosts and self._detail_shares is None and all(own is PLAIN_VARIANCE for own in terms):
+            static = self._read
+        else:
+            for own, term in zip(owns, terms, strict=True):
+                self._fill_static(own, term, static[own])
         blocks = value, trust, photon, static
         value, trust, weight, photon, static, limit = (
             plane.reshape(len(strips), -1) for plane in (value, trust, weight, photon, static, limit)
@@ -148,17 +164,17 @@ class Sampler:
             )
         return Samples(rows, strips, value, trust, photon, static, limit, self.light, weight, found)
 
-    def _apply_noise(self, own: tuple[slice, slice], strip: Strip, photon: Array, static: Array, limit: Array) -> None:
-        terms = strip.variance
-        np.multiply(self._limit[own], strip.headroom, out=limit[own])
-        np.multiply(self._photon[own], terms.photon * terms.share, out=photon[own])
-        np.multiply(self._read[own], terms.read, out=static[own])
-        if not is_constant(terms.code, 0):
-            static[own] += self._code[own] * terms.code
+    def _fill_static(self, own: tuple[int, slice], terms: Variance, static: Array) -> None:
+        read = self._read[own] if is_constant(terms.read, 1) else self._read[own] * _rows(terms.read)
+        if is_constant(terms.code, 0):
+            np.multiply(read, _rows(terms.share), out=static)
+        else:
+            np.multiply(self._code[own], _rows(terms.code), out=static)
+            static += read
+            if not is_constant(terms.share, 1):
+                static *= _rows(terms.share)
         if not is_constant(terms.dark_dn, 0):
-            static[own] += self._photon[own] * self._scale[own] * terms.dark_dn
-        if not is_constant(terms.share, 1):
-            static[own] *= terms.share
+            static += self._photon[own] * self._scale[own] * _rows(terms.dark_dn * terms.share)
 
     def _lift(self, ghosts: GhostMasks, rows: slice) -> Array:
         area, lifts = self.recipe.rows(rows), ghosts.lifts
