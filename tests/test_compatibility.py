@@ -14,6 +14,7 @@ from tests.support.fuzzing import STORED
 
 INTERFACE = json.loads((STORED / "interface.json").read_text())
 PIXELS = dict(np.load(STORED / "pixels.npz"))
+MENDED = ("map", "pictures, map")
 
 
 @pytest.mark.parametrize("command", released.COMMANDS)
@@ -66,7 +67,14 @@ def test_a_frame_can_be_read_changed_and_merged(bracket):
     np.testing.assert_array_equal(hdrnoise.merge(renamed).value, hdrnoise.merge(bracket).value)
 
 
-@pytest.mark.parametrize("name", sorted(PIXELS.keys() - {"raw", "dark", "pictures", "gain", "current"}))
+@pytest.mark.parametrize("name", MENDED)
+def test_map_no_longer_loses_the_light_that_it_lost_in_the_release(name):
+    frames, options = released.merges(PIXELS)[name]
+    joint, plain = (hdrnoise.merge(frames, **options | {"estimator": own}).value for own in ("map", "em"))
+    assert abs(joint.sum() / plain.sum() - 1) < min(abs(PIXELS[name][0].sum() / plain.sum() - 1), 0.005)
+
+
+@pytest.mark.parametrize("name", sorted(PIXELS.keys() - {"raw", "dark", "pictures", "gain", "current", *MENDED}))
 def test_with_nothing_measured_the_pixels_are_those_of_the_release(name):
     frames, options = released.merges(PIXELS)[name]
     image, (value, *sigma) = hdrnoise.merge(frames, **options), PIXELS[name]

@@ -89,6 +89,8 @@ def fit_or_assume_curve(bracket: Bracket, recipe: Recipe, settings: FitSettings)
     try:
         return fit_curve(bracket, recipe, "auto", settings)
     except UndeterminedCurveError as error:
-        assumed = replace(bracket[recipe.reference].declared_curve or ResponseCurve.srgb(), details={"assumed": str(error)})
+        assumed = replace(
+            bracket[recipe.reference].declared_curve or ResponseCurve.srgb(), details={"assumed": str(error)}
+        )
         recipe = with_curve(bracket, _as_stated(recipe), assumed)
         return refine_exposures(bracket, recipe, settings.refine_colour) if settings.refine_ratios else recipe

@@ -24,8 +24,7 @@ def support_points(noise: Parabola, limit_dn: float, top_dn: float) -> Array:
     """Signals from 0 to `top_dn`, dense near both clipping points, where alone the weights change."""
     low, high = np.clip(noise.safe_range(limit_dn, 4 + _REACH_SIGMAS), 0, limit_dn)
     pieces = (
-        # Closest together at black, where the noise is least.
-        low * np.square(np.linspace(0, 1, _NODES_AN_END)),
+        np.linspace(0, low, _NODES_AN_END),
         np.geomspace(max(low, 1e-9 * limit_dn), limit_dn, 100),
         np.linspace(high, top_dn, _NODES_AN_END),
     )

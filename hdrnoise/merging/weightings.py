@@ -131,8 +131,9 @@ def goossens_probability(codes: CodeScale) -> Array:
 
 
 def _direct(codes: CodeScale, noise: Parabola) -> Array:
+    """A closed form, so every code gets its own value."""
     sigmas, rate = codes.parameters.safe_sigmas, codes.prior_rate_per_dn
-    return _tabulated(codes, noise, lambda y: direct_safe_probability(y, noise, codes.limit_dn, sigmas, rate))
+    return direct_safe_probability(np.minimum(codes.linear_dn, codes.limit_dn), noise, codes.limit_dn, sigmas, rate)
 
 
 @weighting("goossens-direct", "log-weighted", needs_noise=True, parameters=("prior_mean", "safe_sigmas"))

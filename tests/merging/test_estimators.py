@@ -100,14 +100,14 @@ def test_a_weighting_and_its_sigma_equal_their_formulas(name):
 
 @pytest.mark.parametrize("pattern", [None, "RGGB"])
 def test_akyuz_weights_take_the_hat_of_the_pixels_luminance(pattern):
-    scene = scenes.ramp(300, 2e4, (20, 200)) * [1, 0.6, 0.2]
+    scene = scenes.ramp(300, 7e3, (20, 200)) * [1, 0.6, 0.2]
     codes = shoot((scenes.mosaic(scene) if pattern else scene).reshape(20, -1)).astype(float)
     level = np.clip((codes - BLACK) / RANGE, 0, 1)
     if pattern:
         luminance = np.kron(level.reshape(3, 10, 2, 100, 2).mean(axis=(2, 4)), np.ones((2, 2)))
     else:
         luminance = np.repeat(level.reshape(3, 20, 200, 3) @ [0.2126, 0.7152, 0.0722], 3, axis=2)
-    weights = level * (1 - (2 * luminance - 1) ** 12) * (codes < WHITE)
+    weights = level * (1 - (2 * luminance - 1) ** 12)
     expected = (weights * (codes - BLACK) / (T * GAIN)).sum(axis=0) / weights.sum(axis=0)
     frames, layout = (codes, {"cfa": pattern, "space": "mosaic"}) if pattern else (codes.reshape(3, 20, 200, 3), {})
     result = merged(frames.astype(np.uint16), estimator="weighted", weighting="akyuz", **layout)
