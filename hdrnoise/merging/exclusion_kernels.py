@@ -6,7 +6,6 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.numerics.float32 import HALF, ONE, TINY, TWO, ZERO, f32, smoothstep
 from hdrnoise.numerics.jit import kernel
 
-_CRUSHED_BELOW, _LIFTED_SHARE = f32(0.65), f32(0.8)
 _SIGNIFICANT_SIGMAS = f32(3)
 _NEAR_LIMIT, _CLEARLY_OVER = f32(0.6), f32(1.1)
 _COMPARABLE = f32(1e-3)
@@ -117,6 +116,7 @@ def charge_disagreement(
     trust: Array,
     photon: Array,
     static: Array,
+    toe_variances: Array,
     order: Array,
     detail_shares: Array,
     period: int,
@@ -128,6 +128,7 @@ def charge_disagreement(
 
     The frames come in `order`, from the reference outward, and each is compared with the mean of those before it.
     What is expected is its share of the local detail; what is seen counts where it is clearly more.
+    `toe_variances` keep a frame that is nearly black there from overruling the longer ones.
     `found` gets each window's means: squared difference, its noise, the detail, the squared level, the frame's own
     detail, and the number of samples compared.
     """
@@ -149,7 +150,7 @@ def charge_disagreement(
         bottom = min(top + side, rows)
         mean[:], precision[:], detail[:] = ZERO, ZERO, ZERO
         for frame in order:
-            sums[:] = ZERO
+            sums[:], toe = ZERO, toe_variances[frame]
             for row in range(top, bottom):
                 x, p, a, b = value[frame, row], trust[frame, row], photon[frame, row], static[frame, row]
                 anchor, known = mean[row - top], precision[row - top]
@@ -161,7 +162,7 @@ def charge_disagreement(
                     both = ONE if (p[at] > _COMPARABLE) & (known[at] > ZERO) else ZERO
                     level = max(HALF * (x[at] + anchor[at]), ZERO)
                     misfit[at] += both * (x[at] - anchor[at]) * (x[at] - anchor[at])
-                    noise[at] += both * (a[at] * level + b[at] + ONE / (known[at] + TINY))
+                    noise[at] += both * (a[at] * level + b[at] + toe + ONE / (known[at] + TINY))
                     squares[at] += both * level * level
                     count[at] += both
                 for at in range(width - step):
@@ -214,17 +215,6 @@ def charge_disagreement(
                 for at in range(width):
                     b[at] += extra[at]
                 for at in range(width):
-                    weight = p[at] / (a[at] * max(x[at], ZERO) + b[at]) if p[at] > _COMPARABLE else ZERO
+                    weight = p[at] / (a[at] * max(x[at], ZERO) + b[at] + toe) if p[at] > _COMPARABLE else ZERO
                     known[at] += weight
                     anchor[at] += weight * (x[at] - anchor[at]) / (known[at] + TINY)
-
-
-@kernel
-def lift_crushed(value: Array, longer: Array, longer_trust: Array, toe: float) -> None:
-    """A camera may crush to black what its next frame shows near white.
-
-    Such a sample is drawn towards the toe's end, but not all the way, which would flatten what texture it has.
-    """
-    for at in range(value.size):
-        lacking = max(min(_CRUSHED_BELOW * longer[at], toe) - value[at], ZERO)
-        value[at] += _LIFTED_SHARE * lacking if longer_trust[at] < ONE else ZERO
