@@ -113,3 +113,12 @@ def test_both_lists_of_the_memorial_give_the_same_times():
         for path in (DATA / "brackets/memorial").glob("*list.txt")
     )
     assert first == pytest.approx(second, rel=0.01) and first == pytest.approx(2.0 ** np.arange(-10, 6), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["room-550d", "exposures-s45"])
+def test_the_shadows_of_a_still_bracket_come_from_the_long_frames(name):
+    """The reference frame's darkest codes are blocky and grey, and must not outvote the longer frames."""
+    plain = hdrnoise.merge(**real_bracket(name), deghost="off", light="off").value
+    default = hdrnoise.merge(**real_bracket(name)).value
+    is_dark = plain.sum(axis=2) < np.quantile(plain.sum(axis=2), 0.4)
+    assert np.quantile(np.abs(default / np.maximum(plain, 1e-9) - 1)[is_dark], 0.9) < 0.15
