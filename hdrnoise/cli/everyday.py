@@ -10,6 +10,7 @@ EVERYDAY: dict[str, dict[str, tuple[str, ...]]] = {
         "Movement": _MOVEMENT,
         "Noise": ("noise", "denoise"),
         "Colour and scale": ("space", "white_balance", "scale"),
+        "Lens": ("lens", "fisheye"),
     },
     "batch": {
         "Output": ("output", "preview", "name", "force"),
@@ -28,6 +29,7 @@ EVERYDAY: dict[str, dict[str, tuple[str, ...]]] = {
         "Developing a mosaic": ("space", "white_balance"),
     },
     "render": {"Output": ("output", "size", "hdr"), "Look": ("look", "exposure", "strength", "range", "mark")},
+    "measure": {"Measuring": ("region", "output", "report")},
     "plan-exposures": {
         "Output": ("output", "report"),
         "Camera": ("noise", "isos", "min_time", "max_time"),

@@ -10,6 +10,7 @@ from hdrnoise.finish.denoising.denoise import without_bad_values
 from hdrnoise.finish.rendering.scene import Scene, as_scene
 from hdrnoise.formats.images import as_image
 from hdrnoise.formats.outputs import Outputs
+from hdrnoise.formats.paths import one_file
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.shot import Shot
 from hdrnoise.numerics.float32 import warm_up
@@ -38,6 +39,7 @@ def _read(item: object, name: str, options: RenderOptions, journal: Journal) -> 
 def run(options: RenderOptions, journal: Journal) -> Outcome:
     """No record is written, since that of scene.jpg would replace that of scene.exr."""
     (item,), style = options.inputs, options.style
+    item = one_file(item, "render") if isinstance(item, Path) else item
     name = str(item) if isinstance(item, Path) else "array"
     with Outputs([options.output, options.report]) as outputs:
         outputs.protect([item] if isinstance(item, Path) else [])

@@ -61,7 +61,7 @@ def test_the_version():
         ("merge bracket", "no output"),
         ("merge bracket -o a.exr --estimater em", "--estimator"),
         ("merge bracket -o a.exr --estimator emm", "Did you mean em"),
-        ("merge bracket -o a.jpg", "must end in .exr"),
+        ("merge bracket -o a.png", "must end in .exr"),
         ("merge bracket -o a.exr --times 1,2", "2 values for 3 files"),
         ("merge bracket -o a.exr --times 0,1,2", "not a positive time"),
         ("merge bracket -o a.exr --times=-1,1,2", "not a positive time"),
