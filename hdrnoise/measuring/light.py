@@ -19,7 +19,7 @@ from hdrnoise.recipe.cells import Cells, bracket_cells
 from hdrnoise.recipe.recipe import Recipe
 
 _HIGHEST_LEVEL = 0.85
-_LEAST_CELL_SNR = 3
+_LEAST_CELL_SNR = 5
 _BLOCKS_A_SIDE, _FEWEST_CELLS_A_SIDE = 80, 12
 _TUKEY_SIGMAS = 4.7
 # Bumps along the longer side, and from top to bottom. A camera's own processing makes patterns as fine as it likes, so
@@ -56,24 +56,25 @@ def _without_tones(logs: Array, weights: Array, level: Array, errors: Array) -> 
 
 def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _Ratios:
     sides = [(recipe.frames[index], cells[index], np.float32(1 / recipe.relative_exposures[index])) for index in pair]
-    totals, sound = np.zeros((4, *cells[0].covered.shape), np.float32), np.ones(cells[0].covered.shape, bool)
+    totals, sound = np.zeros((5, *cells[0].covered.shape), np.float32), np.ones(cells[0].covered.shape, bool)
     for side, (frame, own, scale) in enumerate(sides):
         for colour, (count, mean_dn) in enumerate(zip(own.counts, own.mean_dn, strict=True)):
             # A saturated colour may spill into the others.
             sound &= ~own.clipped[colour] & (mean_dn < _HIGHEST_LEVEL * float(frame.levels.sound_limit_dn[colour]))
             totals[side] += count * scale * mean_dn
-            totals[2] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
-            totals[3] += count * scale * frame.offset_error_dn(colour, mean_dn)
-    # The level is taken mostly from the less noisy frame, and the ratio is symmetric in the two.
-    share = np.float32(sides[1][2] / (sides[0][2] + sides[1][2]))
+            totals[2 + side] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
+            totals[4] += count * scale * np.maximum(frame.offset_error_dn(colour, mean_dn), frame.toe_error_dn(colour))
+    # Weighted by their variances, the level is independent of the difference, so choosing by it biases nothing.
+    variance = totals[2] + totals[3] + np.float32(1e-30)
+    share = totals[3] / variance
     level = np.maximum(share * totals[0] + (1 - share) * totals[1], np.float32(1e-15))
-    weights = level**2 / (totals[2] + 1e-30)
-    weights *= sound & (weights > _LEAST_CELL_SNR**2)
+    weights = level**2 / variance
+    weights *= sound & (weights > _LEAST_CELL_SNR**2) & (np.minimum(totals[0], totals[1]) > 2 * totals[4])
     difference = (totals[0] - totals[1]) / level
     logs = np.log(np.maximum(1 + (1 - share) * difference, 1e-3) / np.maximum(1 - share * difference, 1e-3))
     # The logarithm of a noisy value is too low by half its relative variance.
     logs += (0.5 - share) / np.maximum(weights, 1)
-    errors = np.minimum(totals[3] / level, 1) + (0 if recipe.is_linear else _PICTURE_ERROR)
+    errors = np.minimum(totals[4] / level, 1) + (0 if recipe.is_linear else _PICTURE_ERROR)
     logs = np.where(weights > 0, _without_tones(logs, weights, level, errors), 0)
     errors += _LINEAR_ERROR
     if any(frame.warp for frame, *_ in sides):
@@ -82,12 +83,20 @@ def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _R
     return _Ratios(logs, weights, float(np.sum(weights * errors) / (weights.sum() + 1e-30)))
 
 
-def _robust_weights(residual: Array, weights: Array) -> Array:
-    """With the scatter that the well-measured cells show beyond their noise. What moved gets no weight."""
+def _excess_variance(residual: Array, weights: Array) -> float:
+    """What the well-measured cells show beyond their noise."""
     sample = np.flatnonzero(weights.ravel()[:: (step := weights.size // 20_000 | 1)]) * step
+    if not sample.size:
+        return 0.0
     best = sample[weights.take(sample) >= np.median(weights.take(sample))]
-    scatter2 = (MAD_TO_SIGMA * np.median(np.abs(residual.take(best)))) ** 2 - np.median(1 / weights.take(best))
-    weights = weights / (1 + weights * np.float32(max(scatter2, 0)))
+    return max(
+        float((MAD_TO_SIGMA * np.median(np.abs(residual.take(best)))) ** 2 - np.median(1 / weights.take(best))), 0
+    )
+
+
+def _robust_weights(residual: Array, weights: Array) -> Array:
+    """What moved gets no weight."""
+    weights = weights / (1 + weights * np.float32(_excess_variance(residual, weights)))
     return np.asarray(weights * np.maximum(1 - residual**2 * weights / _TUKEY_SIGMAS**2, 0) ** 2)
 
 
@@ -160,8 +169,10 @@ class _Fitter:
             return np.asarray(values - sum(fitted), np.float32)
 
         def is_called_for(part: SmoothField, kept: Array) -> bool:
-            size2 = np.average(part.at(self._rows, self._columns) ** 2, weights=kept > 0)
-            return bool(part.log_odds > 0 and size2 > ratios.error**2)
+            """Blur and movement leave more than a field takes from them."""
+            field = part.at(self._rows, self._columns)
+            left = ratios.error**2 + _excess_variance(rest() - field, weights)
+            return bool(part.log_odds > 0 and kept.any() and np.average(field**2, weights=kept > 0) > left)
 
         for _ in range(len(fitters)):
             kept = _robust_weights(rest(), weights)

@@ -67,7 +67,8 @@ def _of_curve(recipe: Recipe) -> Iterator[str]:
         if (own := in_mid_tones & (pairs == (first, second)).all(axis=1)).any()
     }
     if misfits and misfits[worst := max(misfits, key=misfits.__getitem__)] > _LARGEST_CURVE_MISFIT_STOPS:
-        number = max(worst, key=lambda own: min(misfit for pair, misfit in misfits.items() if own in pair))
+        others = {own: misfit for pair, misfit in misfits.items() if pair != worst for own in pair}
+        number = max(worst, key=lambda own: others.get(own, _LARGEST_CURVE_MISFIT_STOPS / 2))
         name = next(frame.name for frame in recipe.frames + recipe.left_out if frame.number == number)
         yield (
             f"{name}: no single response curve fits this frame and the others; its tones are {misfits[worst]:.2f} "
@@ -88,7 +89,8 @@ def _of_sharpness(recipe: Recipe) -> Iterator[str]:
 
 def review(bracket: Bracket, recipe: Recipe, checks_black: bool) -> Recipe:
     if recipe.curve is not None and "assumed" in recipe.curve.details:
-        recipe = recipe.noting(f"{recipe.curve.details['assumed']}; the sRGB curve is assumed, and --crf sets another")
+        name = "the sRGB curve" if recipe.curve.method == "srgb" else "the curve that the file declares"
+        recipe = recipe.noting(f"{recipe.curve.details['assumed']}; {name} is assumed, and --crf sets another")
     checks_black = checks_black and recipe.is_linear and len(recipe) > 1
     error_dn = black_error_dn(bracket, recipe) if checks_black else recipe.reference.levels.measured_black_dn
     of_black = _of_black(recipe, float(np.mean(error_dn)), is_used=not checks_black)
