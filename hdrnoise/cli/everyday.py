@@ -10,7 +10,6 @@ EVERYDAY: dict[str, dict[str, tuple[str, ...]]] = {
         "Movement": _MOVEMENT,
         "Noise": ("noise", "denoise"),
         "Colour and scale": ("space", "white_balance", "scale"),
-        "Lens": ("lens", "fisheye"),
     },
     "batch": {
         "Output": ("output", "preview", "name", "force"),
