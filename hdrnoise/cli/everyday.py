@@ -28,6 +28,7 @@ EVERYDAY: dict[str, dict[str, tuple[str, ...]]] = {
         "Developing a mosaic": ("space", "white_balance"),
     },
     "render": {"Output": ("output", "size", "hdr"), "Look": ("look", "exposure", "strength", "range", "mark")},
+    "measure": {"Measuring": ("region", "output", "report")},
     "plan-exposures": {
         "Output": ("output", "report"),
         "Camera": ("noise", "isos", "min_time", "max_time"),
