@@ -66,7 +66,7 @@ def photographs(tmp_path_factory):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
 def test_the_commands_of_a_page_run(page, photographs, cli):
     shutil.copytree(photographs, ".", dirs_exist_ok=True)
-    for block in blocks(page, "yaml"):
+    for block in blocks(page, "(?:yaml|csv)"):
         Path(block.split()[1]).write_text(block)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         program, *words = shlex.split(line, comments=True)
