@@ -69,6 +69,12 @@ class Curve(Levels):
     def sound_limit_dn(self) -> Array:
         return np.asarray(np.where(self.tables.trust > 0.5, self.tables.linear_dn, 0).max(axis=1), float)
 
+    def toe_range_dn(self, colour: int) -> float:
+        """The range that the frame would have if the whole curve were as steep as its darkest tenth."""
+        return float(
+            10 * np.diff(self.curve.linear(np.array([0, 0.1]), self.cfa.count))[colour, 0] * self.range_dn[colour]
+        )
+
     def code_step_dn(self, colour: int, signal_dn: Array) -> Array:
         # Over the square root, where the shadows get their share of entries.
         grid_dn = np.square(np.linspace(0, 1, 1024)) * self.tables.linear_dn[colour, -1]

@@ -92,7 +92,9 @@ def _seen(frame: FrameRecipe, cells: Cells, exposure: float, colour: int, tolera
     if not levels.IS_LINEAR:
         step_dn = levels.code_step_dn(colour, mean_dn)
         static_dn2 = static_dn2 + np.square(step_dn) * float(noise.code_variance_dn2[colour] / count)
-    offset_dn = frame.offset_error_dn(colour, mean_dn) + _BLACK_ERROR * float(levels.range_dn[colour])
+    offset_dn = frame.offset_error_dn(colour, mean_dn)
+    offset_dn = offset_dn if levels.IS_LINEAR else np.maximum(offset_dn, frame.toe_error_dn(colour))
+    offset_dn = offset_dn + _BLACK_ERROR * float(levels.range_dn[colour])
     if (is_spoilt := cells.clipped[colour] & ~cells.saturated[colour]).any():
         offset_dn = offset_dn + is_spoilt * mean_dn * tolerance.beside_saturated
     # A sensor may roll off before it saturates.

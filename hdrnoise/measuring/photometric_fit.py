@@ -33,6 +33,7 @@ class _Pair:
 
     sums: PairSums
     tops_dn: tuple[float, float]
+    stated_share: float
     offset_dn: float
     model_error: float
     """Of its ratios and its bend, which no number of samples reduces."""
@@ -102,7 +103,9 @@ class _Pair:
         credit = (shared.T / scale) @ np.linalg.pinv(information / np.outer(scale, scale), 1e-10, True) / scale
         information, pull = credit @ shared / inflation, credit @ pull / inflation
         # The last unknown is the pair's own offset, which is of no further interest.
-        keep = information[:-1, -1] / (information[-1, -1] + self.offset_dn**-2)
+        # Light that changed may have changed otherwise in the shadows, which looks like an offset too.
+        changed_dn = min(abs(share.mean() / self.stated_share - 1), 1) * np.quantile(signal_dn, 0.05)
+        keep = information[:-1, -1] / (information[-1, -1] + 1 / (self.offset_dn**2 + changed_dn**2))
         information, pull = information[:-1, :-1] - np.outer(keep, information[-1, :-1]), pull[:-1] - keep * pull[-1]
         widening = np.eye(len(own)) + information * np.repeat([1, 0, 1], [colours, colours, 3]) * self.model_error**2
         return np.linalg.solve(widening, information), np.linalg.solve(widening, pull)
@@ -119,14 +122,20 @@ def _pair(recipe: Recipe, patches: Patches, index: int) -> _Pair | None:
     offset_dn = (_CUT_OFFSET_DN if sums.is_cut else _OFFSET_DN) * step_dn
     offset_dn = offset_dn if recipe.is_linear else recipe.frames[index].toe_error_dn(0)
     is_reworked = any(frame.warp or frame.correction(GainField) for frame in recipe.frames[index : index + 2])
-    return _Pair(sums, tops_dn, offset_dn, _REWORKED_ERROR * is_reworked)
+    return _Pair(
+        sums,
+        tops_dn,
+        recipe.frames[index].exposure / recipe.frames[index + 1].exposure,
+        offset_dn,
+        _REWORKED_ERROR * is_reworked,
+    )
 
 
 def fit_photometry(bracket: Bracket, recipe: Recipe) -> tuple[Unknowns, Verdict]:
     """On departures from the recipe's exposures and levels."""
     unknowns, patches = Unknowns(recipe), Patches.of(bracket, recipe, max(_SAMPLES_IN_ALL // len(recipe), 60_000))
-    found = parallel_map(lambda index: _pair(recipe, patches, index), range(len(recipe) - 1))
-    pairs = {index: pair for index, pair in enumerate(found) if pair is not None}
+    sums = parallel_map(lambda index: _pair(recipe, patches, index), range(len(recipe) - 1))
+    pairs = {index: pair for index, pair in enumerate(sums) if pair is not None}
     stated, colours = np.diff(np.log(recipe.relative_exposures)), recipe.cfa.count
     estimate = np.zeros(unknowns.count)
     changes = [pairs[index].sums.log_ratio - step if index in pairs else 0 for index, step in enumerate(stated)]

@@ -43,7 +43,7 @@ def measure_prnu(bracket: Bracket, recipe: Recipe) -> float:
         return 0.0
     patches, weights = Patches.of(bracket, recipe, _SAMPLES_IN_ALL // len(recipe)), _filter(cfa)
     # Each patch is taken from the longest frame that holds all of it.
-    is_whole = patches.usable.all(axis=(2, 3))
+    is_whole = np.asarray(patches.usable.all(axis=(2, 3)))
     patch = np.flatnonzero(is_whole.any(axis=0))
     longest = len(recipe) - 1 - is_whole[::-1, patch].argmax(axis=0)
     signal_dn, green = patches.signal_dn[longest, patch], min(1, cfa.count - 1)

@@ -117,6 +117,7 @@ def charge_disagreement(
     photon: Array,
     static: Array,
     toe_variances: Array,
+    tolerance: float,
     order: Array,
     detail_shares: Array,
     period: int,
@@ -128,7 +129,8 @@ def charge_disagreement(
 
     The frames come in `order`, from the reference outward, and each is compared with the mean of those before it.
     What is expected is its share of the local detail; what is seen counts where it is clearly more.
-    `toe_variances` keep a frame that is nearly black there from overruling the longer ones.
+    A relative difference of `tolerance` is not yet more. `toe_variances` keep a frame that is nearly black there
+    from overruling the longer ones.
     `found` gets each window's means: squared difference, its noise, the detail, the squared level, the frame's own
     detail, and the number of samples compared.
     """
@@ -193,11 +195,12 @@ def charge_disagreement(
                 per_sample = ONE / max(used, ONE)
                 detail[window] = max(detail[window], (of_rough - TWO * of_own) / lit)
                 expected, seen_excess = detail_shares[frame] * detail[window], (of_misfit - of_noise) * per_sample
-                is_more = (
-                    seen_excess - expected > _SIGNIFICANT_SIGMAS * np.sqrt(TWO * per_sample) * of_noise * per_sample
-                )
+                margin = _SIGNIFICANT_SIGMAS * np.sqrt(TWO * per_sample) * of_noise + tolerance * tolerance * of_squares
+                # No sudden switch, which would show as blocks.
+                more = max(seen_excess - expected, ZERO)
+                more *= smoothstep(HALF * more / (margin * per_sample + TINY) - f32(0.25))
                 for at in range(start, stop):
-                    extra[at] = seen_excess if is_more else expected
+                    extra[at] = expected + more
                 out = found[frame, :, top // side]
                 out[0, window], out[1, window], out[2, window] = (
                     of_misfit * per_sample,

@@ -12,6 +12,7 @@ from hdrnoise.model.arrays import Array
 from hdrnoise.model.motion import GhostMasks
 from hdrnoise.model.noise import BASE_ISO, NoiseSetting, per_colour
 from hdrnoise.model.strip import PLAIN_VARIANCE, Strip, Term, Variance, is_constant
+from hdrnoise.numerics.float32 import f32
 from hdrnoise.numerics.grids import grid_over
 from hdrnoise.numerics.parallel import parallel_map, spans
 from hdrnoise.recipe.bracket import Bracket
@@ -20,6 +21,8 @@ from hdrnoise.recipe.recipe import FrameRecipe, Recipe
 _SAMPLES_IN_BLOCK = 24_000
 # A warp reads a margin around each strip, so its strips are high, as far as memory allows.
 _ROWS_A_TASK, _MOST_WARPED_SAMPLES = 96, 4_000_000
+# A camera treats a colour otherwise in its dark and its bright pictures.
+_PICTURE_TOLERANCE = 0.1
 _NOMINAL_FULL_WELL_E = 16_000
 
 
@@ -160,7 +163,15 @@ class Sampler:
             exclusion_kernels.hold_to_reference(self.recipe.reference_index, value, trust, photon, static)
             found = np.empty((shape[0], 6, -(-shape[1] // side), -(-self.recipe.size[1] // side)), np.float32)
             exclusion_kernels.charge_disagreement(
-                *blocks, self._toe_variance, self._order, self._detail_shares, cfa.period_px, side, cfa.channels, found
+                *blocks,
+                self._toe_variance,
+                f32(0 if self.recipe.is_linear else _PICTURE_TOLERANCE),
+                self._order,
+                self._detail_shares,
+                cfa.period_px,
+                side,
+                cfa.channels,
+                found,
             )
         return Samples(rows, strips, value, trust, photon, static, limit, self.light, weight, found)
 

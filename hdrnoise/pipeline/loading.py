@@ -21,6 +21,7 @@ from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.settings import Overrides
 from hdrnoise.pipeline.shared_times import with_own_times
 from hdrnoise.pipeline.sources import Source
+from hdrnoise.pipeline.spilling import spilled
 
 # Of the bright parts of floats whose white is 1.
 _PLAUSIBLE_LEVELS = (1e-3, 4)
@@ -156,7 +157,7 @@ def load_bracket_frames(sources: list[Source], overrides: Overrides, journal: Jo
     def load(source: Source) -> Capture:
         frame = load_frame(source, overrides)
         journal.advance()
-        return frame
+        return spilled(frame, len(sources)) if isinstance(source.item, Path) else frame
 
     # The frames left over after whole rounds are read one by one, so that each can use every core.
     whole_rounds = len(sources) if len(sources) % thread_count() > 1 else len(sources) - len(sources) % thread_count()

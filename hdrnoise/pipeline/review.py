@@ -15,7 +15,7 @@ _VISIBLE_BLACK_ERROR = 1e-4
 _MOSTLY_MOVED = 0.3
 _SURPRISING_CORRECTION = 1.3
 _MID_TONES, _LARGEST_CURVE_MISFIT_STOPS = (0.25, 0.85), 0.25
-_CLEARLY_SHARPER = 1.4
+_CLEARLY_SHARPER, _DOUBTFUL_CHANGE = 1.4, 0.08
 
 
 def _of_frames(recipe: Recipe) -> Iterator[str]:
@@ -83,6 +83,16 @@ def _of_curve(recipe: Recipe) -> Iterator[str]:
         )
 
 
+def _of_three_pictures(recipe: Recipe) -> Iterator[str]:
+    """Two steps that differ do not show which is wrong, and the choice sets the curve's contrast."""
+    change, name = max((abs(np.log(frame.used.total / frame.stated.total)), frame.name) for frame in recipe.frames)
+    if recipe.curve_residuals and len(recipe) == 3 and change > _DOUBTFUL_CHANGE:
+        yield (
+            f"{name}: the steps between the three frames are not as stated, and another frame may be the wrong one, so "
+            "the contrast may be wrong too; add a frame, or give the camera's curve with --crf"
+        )
+
+
 def _of_sharpness(recipe: Recipe) -> Iterator[str]:
     neighbours = recipe.frames[max(recipe.reference_index - 1, 0) : recipe.reference_index + 2]
     sharpness, name = max((frame.leftover.sharpness if frame.leftover else 1, frame.name) for frame in neighbours)
@@ -101,5 +111,10 @@ def review(bracket: Bracket, recipe: Recipe, checks_black: bool) -> Recipe:
     error_dn = black_error_dn(bracket, recipe) if checks_black else recipe.reference.levels.measured_black_dn
     of_black = _of_black(recipe, float(np.mean(error_dn)), is_used=not checks_black)
     return recipe.noting(
-        *_of_frames(recipe), *of_black, *_of_curve(recipe), *_of_ghosts(recipe), *_of_sharpness(recipe)
+        *_of_frames(recipe),
+        *of_black,
+        *_of_curve(recipe),
+        *_of_three_pictures(recipe),
+        *_of_ghosts(recipe),
+        *_of_sharpness(recipe),
     )

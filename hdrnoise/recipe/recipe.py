@@ -10,6 +10,7 @@ import numpy as np
 from hdrnoise.correct.alpha import Alpha
 from hdrnoise.correct.correction import Correction
 from hdrnoise.correct.crushed_toe import CrushedToe
+from hdrnoise.correct.curve import Curve
 from hdrnoise.correct.levels import Levels
 from hdrnoise.geometry.warp import Warp
 from hdrnoise.model.arrays import Array
@@ -113,7 +114,10 @@ class FrameRecipe:
 
     def toe_error_dn(self, colour: int) -> float:
         """How wrong the darkest values may be. A camera's processing crushes and tints them."""
-        return _TOE_ERROR_FACTOR * float(np.max(self.offset_error_dn(colour, np.zeros(1, np.float32))))
+        if not isinstance(self.levels, Curve):
+            return _TOE_ERROR_FACTOR * float(np.max(self.offset_error_dn(colour, np.zeros(1, np.float32))))
+        lost_dn = toe.lost_dn if (toe := self.correction(CrushedToe)) else 0.0
+        return _TOE_ERROR_FACTOR * _CODE_ERROR * self.levels.toe_range_dn(colour) + lost_dn
 
     def strip(self, capture: Capture, area: Area) -> Strip:
         """The one way to read samples. `area` is in the geometry of the reference frame."""

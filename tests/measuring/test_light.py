@@ -6,7 +6,7 @@ import pytest
 import hdrnoise
 from tests.support import pictures, real_linear, scenes, uneven
 from tests.support.camera import FIVE_TIMES_S
-from tests.support.data import needs_data
+from tests.support.data import DATA, needs_data
 from tests.support.uneven import CAMERA, CASES
 
 SHAPE = (400, 600)
@@ -143,3 +143,19 @@ def test_a_picture_with_crushed_blacks_joins_the_next_without_a_flat_patch():
     merged = hdrnoise.merge(frames, times=(0.05, 1), crf="gamma:2.2")
     np.testing.assert_allclose((merged.value / scene).mean(axis=(0, 2)), 1, atol=0.35)
     assert any("add a frame between the two" in own for own in merged.record["warnings"])
+
+
+@pytest.mark.parametrize("gain", [1, 1.25])
+def test_three_pictures_with_unequal_steps_get_a_warning(gain):
+    times_s = pictures.TIMES_S[1:4]
+    frames = pictures.shoot_pictures(PICTURE, pictures.GAMMA, times_s * (gain, 1, 1))
+    warnings = hdrnoise.merge(frames, times=times_s).record["warnings"]
+    assert any("the contrast may be wrong" in own for own in warnings) == (gain != 1)
+
+
+@needs_data
+@pytest.mark.long
+@pytest.mark.parametrize("folder", ["repeat_dim", "repeat_spot"])
+def test_real_repeats_say_nothing_of_the_black_level(folder):
+    record = hdrnoise.merge(DATA / "calibration" / "rpi-imx296-dng" / folder, space="mosaic").record
+    assert record["frames"][0]["black_dn"] == pytest.approx([60] * 3, abs=0.3)

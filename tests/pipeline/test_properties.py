@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hdrnoise
+from hdrnoise.pipeline import spilling
 from tests.support import motion, pictures, scenes
 from tests.support.camera import Camera
 
@@ -54,3 +55,12 @@ def test_a_seed_fixes_a_simulation():
         for name, seed, threads in (("a", 1, 1), ("b", 1, 3), ("c", 2, 1))
     )
     assert first == again and all(one != two for one, two in zip(first, other, strict=True))
+
+
+def test_frames_kept_in_temporary_files_give_the_same_image(bracket, monkeypatch):
+    expected, mapped = hdrnoise.merge(bracket), []
+    monkeypatch.setattr(spilling, "_MOST_BYTES_IN_MEMORY", 0)
+    watch = spilling._watch
+    monkeypatch.setattr(spilling, "_watch", lambda pages: mapped.append(watch(pages)))
+    np.testing.assert_array_equal(hdrnoise.merge(bracket).value, expected.value)
+    assert len(mapped) == len(bracket)
