@@ -10,7 +10,7 @@ from pathlib import Path
 from hdrnoise.batching.grouping import capture_time_s, find_brackets, with_guesses
 from hdrnoise.formats.frames import frame_count, read_shot
 from hdrnoise.formats.paths import (
-    FRAME_SUFFIXES,
+    PHOTOGRAPH_SUFFIXES,
     RAW_SUFFIXES,
     exists,
     expand,
@@ -47,7 +47,12 @@ def refuse_replacing_photographs(outputs: list[Path], groups: list[Group]) -> No
 
     shots = {shot(path) for group in groups for path in group.paths}
     for path in outputs:
-        if path.suffix.lower() in FRAME_SUFFIXES and shot(path) in shots and exists(path) and not record_naming(path):
+        if (
+            path.suffix.lower() in PHOTOGRAPH_SUFFIXES
+            and shot(path) in shots
+            and exists(path)
+            and not record_naming(path)
+        ):
             raise OutputError(f"{path}: this photograph would be replaced. Write to another folder, or change --name.")
 
 

@@ -12,7 +12,7 @@ from hdrnoise.formats import json_file
 from hdrnoise.formats.dng_out import write_frame_dng
 from hdrnoise.formats.images import as_image
 from hdrnoise.formats.outputs import Outputs, make_folder
-from hdrnoise.formats.paths import exists, files_in
+from hdrnoise.formats.paths import PHOTOGRAPH_SUFFIXES, exists, files_in
 from hdrnoise.formats.picture_out import encode_picture
 from hdrnoise.formats.plan_file import read_plan
 from hdrnoise.formats.profile_file import profile_document
@@ -117,7 +117,7 @@ def run(options: SimulateOptions, journal: Journal) -> Outcome:
     radiance_e_per_s, middle = as_seen_by(scene, cfa), Recipe.of(stated).reference.number
     truths = true_images(scene, radiance_e_per_s, stated[middle], settings[middle], is_raw)
     make_folder(folder)
-    if stale := sorted(set(files_in(folder)) - set(paths)):
+    if stale := sorted(set(files_in(folder, PHOTOGRAPH_SUFFIXES)) - set(paths)):
         raise OutputError(
             f"{stale[0]}: this frame is not part of the simulation, and would be merged with it. Use an empty folder."
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from hdrnoise.formats.paths import FRAME_SUFFIXES, exists, files_in, resolve_written
+from hdrnoise.formats.paths import FRAME_SUFFIXES, exists, files_in, resolve_written, without_hdr_images
 from hdrnoise.formats.text import numbered_lines
 from hdrnoise.model.errors import InputError
 from hdrnoise.model.noise import BASE_ISO
@@ -124,7 +124,7 @@ def _locate(name: str, list_path: Path, number: int, notes: list[str]) -> Path:
         if exists(candidate):
             return candidate
     folder = beside.parent if exists(beside.parent) and beside.parent.is_dir() else list_path.parent
-    converted = [path for path in files_in(folder) if path.stem.lower() == beside.stem.lower()]
+    converted = without_hdr_images([path for path in files_in(folder) if path.stem.lower() == beside.stem.lower()])
     if len(converted) != 1:
         raise InputError(
             f"{list_path}, line {number}: there is no file {beside}. Correct the name, and save the list as UTF-8."

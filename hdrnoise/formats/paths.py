@@ -15,7 +15,8 @@ RAW_SUFFIXES = frozenset(
 _PLAIN_SUFFIXES = frozenset((".jpg", ".jpeg", ".jpe", ".png", ".tif", ".tiff", ".pgm", ".ppm", ".pnm"))
 PICTURE_SUFFIXES = _PLAIN_SUFFIXES | {".heic", ".heif", ".hif", ".avif", ".jxl", ".webp", ".bmp"}
 HDR_SUFFIXES = frozenset((".exr", ".hdr", ".pic", ".pfm"))
-FRAME_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES | HDR_SUFFIXES
+PHOTOGRAPH_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES
+FRAME_SUFFIXES = PHOTOGRAPH_SUFFIXES | HDR_SUFFIXES
 PICTURE_NAMES = "JPEG, HEIF, AVIF, JPEG XL, WebP, PNG, BMP, TIFF, PGM, EXR, .hdr or PFM"
 LIST_SUFFIXES = frozenset((".hdrgen", ".txt", ".csv", ".tsv", ".lst", ".list"))
 

@@ -32,6 +32,6 @@ def test_a_simulated_bracket_merges_back_to_its_truth(cfa):
 
 
 def test_frames_of_an_earlier_simulation_are_not_left_to_be_merged_with_new_ones():
-    hdrnoise.simulate(output="b", size="30x20")
+    assert hdrnoise.simulate(output="b", size="30x20") == hdrnoise.simulate(output="b", size="30x20")
     with pytest.raises(hdrnoise.OutputError, match="frame-03"):
         hdrnoise.simulate(output="b", size="30x20", times="1,2")
