@@ -24,7 +24,7 @@ from hdrnoise.report.light import measure_report, measure_summary
 def _developed(item: object, name: str, journal: Journal) -> Radiance:
     image, bad_pixels = without_bad_values(as_image(item))
     if bad_pixels:
-        journal.warn(f"{name}: {bad_pixels} pixels are NaN or infinite, and count like their neighbours")
+        journal.warn(f"{name}: {bad_pixels} pixels are NaN or infinite, and are filled from their neighbours")
     if image.cfa.count > 3 and image.rendering.xyz_to_camera is None:
         raise InputError(f"{name}: its four colours have no matrix, so its luminance is unknown. Merge a DNG of it.")
     image = develop(image, Development()) if image.space == "mosaic" else image
@@ -33,7 +33,9 @@ def _developed(item: object, name: str, journal: Journal) -> Radiance:
         if not record["clipped_share"]:
             return replace(image, clipped=np.zeros(image.size, bool))
         if not image.units.restored_lx:
-            journal.warn(f"{name}: some pixels were saturated in every frame; an EXR with sigma says which")
+            journal.warn(
+                f"{name}: some pixels were saturated in every frame; to know which, merge into an EXR with sigma"
+            )
     return image
 
 

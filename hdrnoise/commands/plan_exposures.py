@@ -53,8 +53,8 @@ def _load(options: PlanOptions, outputs: Outputs, journal: Journal) -> _Inputs:
         name, noise = found.recipe.frames[0].name, found.recipe.noise
         if profile is None and (noise is None or not noise.knows_gain):
             raise InputError(
-                f"{name}: the test shots do not show the camera's noise. "
-                "Take two or more, or give a profile with --noise."
+                f"{name}: the camera's noise cannot be measured from the test shots. Take two or more, or give a "
+                "profile with --noise."
             )
         profile = profile or (noise.profile if noise else None)
     assert profile is not None
@@ -83,8 +83,8 @@ def _candidates(profile: NoiseProfile, options: PlanOptions, journal: Journal) -
     if white_dn is None and any(setting.saturation_dn is None for setting in settings):
         white_dn = USUAL_WHITE_DN
         journal.warn(
-            f"{profile.source}: the profile does not say where the sensor clips, so {white_dn} DN is assumed; "
-            "--white sets it"
+            f"{profile.source}: the profile does not say where the sensor clips, so {white_dn} DN is assumed; give "
+            "the level with --white"
         )
     if all(setting.black_dn is None and setting.saturation_dn is None for setting in settings):
         # A preset knows no levels, and a real camera spends some of its range on black.

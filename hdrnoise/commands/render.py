@@ -26,7 +26,7 @@ def _read(item: object, name: str, options: RenderOptions, journal: Journal) -> 
     with meanwhile(warm_up):
         image, bad_pixels = without_bad_values(as_image(item))
     if bad_pixels:
-        journal.warn(f"{name}: {bad_pixels} pixels are NaN or infinite, and are shown like their neighbours")
+        journal.warn(f"{name}: {bad_pixels} pixels are NaN or infinite, and are filled from their neighbours")
     scene = as_scene(image, options.size)
     if options.look == "snr" and scene.sigma is None:
         raise InputError(f"{name}: it has no sigma channels for --look snr. Use an EXR merged without --no-sigma.")

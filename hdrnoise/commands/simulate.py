@@ -84,7 +84,10 @@ def _planned_camera(options: SimulateOptions, plan: Plan | None, journal: Journa
         return preset
     if name.lower().endswith(".json") and exists(Path(name)):
         return Path(name)
-    journal.warn(f"the plan is for the camera '{name}', which is not at hand, so {default} is used; --noise sets it")
+    journal.warn(
+        f"the plan is for the camera '{name}', whose profile is not available, so {default} is used; give the profile "
+        "with --noise"
+    )
     return default
 
 

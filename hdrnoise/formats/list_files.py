@@ -157,7 +157,7 @@ def _settings(cells: list[str], columns: dict[str, tuple[int, str]]) -> dict[str
     if time_s is None and (reciprocal := read("reciprocal", parse_time_s)):
         time_s = 1 / reciprocal
     if read("filters"):
-        raise ValueError("ND filters are not supported; fold them into the time")
+        raise ValueError("ND filters are not supported; multiply the time by the filter's transmission")
     iso, gain_db = (read("iso", lambda text: parse_number(text.lower().removeprefix("iso"))) or None, read("gain_db"))
     if gain_db is not None and iso is None:
         # The lists that have this column define 3 dB as one stop.
@@ -169,7 +169,7 @@ def read_list(path: Path) -> FrameList:
     lines = numbered_lines(path)
     rows = [(number, line) for number, line in lines if not line.startswith("#") and _FILE_NAME.search(line)]
     if not rows:
-        raise InputError(f"{path}: no line names an image file. Write one frame a line: its name, then its time.")
+        raise InputError(f"{path}: no line names an image file. Write one frame per line: its name, then its time.")
     for number, line in lines:
         if number > rows[0][0] and (number, line) not in rows and re.match(r"[^#].*[0-9]", line):
             raise InputError(f"{path}, line {number}: this names no image file. Correct the line, or start it with #.")
@@ -179,7 +179,7 @@ def read_list(path: Path) -> FrameList:
         table = [(number, _cells(line, delimiter)) for number, line in rows]
         columns = _header(above, delimiter, len(table[0][1]))
     except csv.Error as error:
-        raise InputError(f"{path}: this is not a table ({error}). Write one frame a line.") from None
+        raise InputError(f"{path}: this is not a table ({error}). Write one frame per line.") from None
     is_hdrgen, bare = path.suffix.lower() == ".hdrgen", False
     first = table[0][1]
     name_at = next((at for at, cell in enumerate(first) if _FILE_NAME.search(cell)), 0)

@@ -61,8 +61,8 @@ def _masters(sources: list[Source], frames: list[Capture], overrides: Overrides,
             shot = frames[number * len(frames) // len(sources)].shot
             if len({frame.shot.time_s for frame in frames}) > 1:
                 journal.warn(
-                    f"{sources[0].name}: the dark frames state no time, and are taken to have the frames' times, in "
-                    "their order; a list file sets them"
+                    f"{sources[0].name}: the dark frames state no time, so they are paired with the frames in the "
+                    "order given; state their times in a list file"
                 )
         time_s = shot.time_s or 1.0
         if (original := seen.setdefault((fingerprint(dark), time_s, shot.iso), dark.name)) != dark.name:
@@ -112,7 +112,7 @@ def matched_darks(
             outcome = (
                 "none is subtracted"
                 if nearest is None
-                else f"that of {format_time(masters[nearest].time_s)} s is scaled"
+                else f"the dark frame of {format_time(masters[nearest].time_s)} s is scaled"
             )
             journal.warn(f"{frame.name}: no dark frame has its time and ISO, so {outcome}")
     if not any(matches):

@@ -96,14 +96,14 @@ def _method(methods: tuple[Method, Method], recipe: Recipe, journal: Journal) ->
     if recipe.noise is not None:
         return methods[0]
     name, method = recipe.reference.name, methods[1]
-    cause = "the frames share too little to measure their noise"
-    cause = "one frame does not show its noise" if len(recipe) == 1 else cause
+    cause = "the frames share too few well-exposed pixels to measure their noise"
+    cause = "noise cannot be measured from one frame" if len(recipe) == 1 else cause
     if method.needs_noise:
         raise InputError(
             f"{name}: {method.weighting or method.estimator} needs a noise model, and {cause}. "
             "Give a profile with --noise."
         )
-    journal.warn(f"{name}: {cause}, so {method.estimator} is used and there is no sigma; --noise gives a profile")
+    journal.warn(f"{name}: {cause}, so {method.estimator} is used and there is no sigma; give a profile with --noise")
     return method
 
 
@@ -123,7 +123,10 @@ def _for_frames(request: Request, entries: list[RecordedFrame], journal: Journal
             scale = replace(scale, **precedent.illuminance)
         return replace(request, darks=request.darks or precedent.darks, scale=scale)
     if precedent.darks and not request.darks:
-        journal.warn(f"{precedent.source}: its dark frames are not subtracted from other frames; --dark gives some")
+        journal.warn(
+            f"{precedent.source}: its dark frames are not subtracted from other brackets; give dark frames for this "
+            "one with --dark"
+        )
     if precedent.exposure_value is not None and scale.name == "reference":
         return replace(request, scale=replace(scale, name=f"ev:{precedent.exposure_value:.15g}"))
     return request
@@ -162,8 +165,8 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
     radiance, facts = merge_samples(sampler := Sampler(bracket, recipe), method)
     if facts.clipped_share > MOSTLY_CLIPPED:
         journal.warn(
-            f"{recipe.frames[0].name}: even this frame clips {facts.clipped_share:.0%} of the image, which is "
-            "then only a lower bound; add a shorter exposure"
+            f"{recipe.frames[0].name}: even this frame clips {facts.clipped_share:.0%} of the image, so the result is "
+            "only a lower bound there; add a shorter exposure"
         )
     if request.corrected_frames is not None:
         from hdrnoise.pipeline.corrected_frames import write_corrected_frames

@@ -58,7 +58,10 @@ def _with_sun_restored(image: Radiance, sun: Sun, missing_lx: float, name: str, 
     if sun.share < _MAIN_SOURCE_SHARE:
         journal.warn(f"{name}: several sources are saturated, and {place} gets all the missing light; {SHORTER_FRAME}")
     if sun.cosine < _GRAZING_COSINE:
-        journal.warn(f"{name}: {place} barely lights the meter, so its restored light is unsure; aim nearer to it")
+        journal.warn(
+            f"{name}: {place} barely lights the meter, so its restored light is uncertain; aim the camera and the "
+            "meter closer to it"
+        )
     return with_light_added(image, sun, missing_lx)
 
 
@@ -74,7 +77,10 @@ def with_illuminance(image: Radiance, wanted: Scale, name: str, journal: Journal
     if not (image_lx := float(sums.value @ luminance_weights(image))) > 0:
         raise InputError(f"{name}: the image is black, so --illuminance cannot be matched. Check --circle.")
     if (unseen := 1 - sums.weight / np.pi) > 0.01:
-        journal.warn(f"{name}: the image lacks {unseen:.0%} of the meter's view, whose light goes to the rest")
+        journal.warn(
+            f"{name}: the image lacks {unseen:.0%} of the meter's view; light from that part is attributed to the "
+            "rest of the image"
+        )
     factor = meter_lx / image_lx
     facts: Document = {"meter_lx": meter_lx, "image_lx": image_lx}
     doubt = 0.0 if wanted.is_fixed else SCALE_UNCERTAINTY.get(image.units.luminance_source, np.inf)
@@ -82,7 +88,11 @@ def with_illuminance(image: Radiance, wanted: Scale, name: str, journal: Journal
         restored = _with_sun_restored(image, sun, meter_lx - image_lx, name, journal)
         return restored, 1.0, facts | {"used_for": "sun", "sun_at": sun.place}
     if sums.saturated_weight:
-        effect = "are only a lower bound" if wanted.is_fixed else "would make the scale too high by all that they lack"
+        effect = (
+            "are only a lower bound"
+            if wanted.is_fixed
+            else "would make the scale too high, because their missing light is attributed to the rest"
+        )
         journal.warn(f"{name}: pixels that are saturated in every frame {effect}; {SHORTER_FRAME}")
     if not wanted.is_fixed:
         return with_meter_factor(image, factor), factor, facts | {"used_for": "scale"}

@@ -63,10 +63,12 @@ def _circle(image: Radiance, canvas: Canvas, optics: Optics, name: str, journal:
     height, width = canvas.size
     if height != width:
         raise InputError(
-            f"{name}: no image circle is found, because the light does not end in a round edge. "
-            "Give it with --circle X,Y,R, or leave out --fisheye."
+            f"{name}: no image circle is found, because the lit area has no round edge. Give it with --circle X,Y,R, "
+            "or leave out --fisheye."
         )
-    journal.warn(f"{name}: no image circle is found, so it is taken to touch the edges; --circle sets another")
+    journal.warn(
+        f"{name}: no image circle is found, so it is assumed to touch the image's edges; give it with --circle"
+    )
     return Circle(*canvas.on_sensor(width / 2, height / 2), width / 2), "edges"
 
 
@@ -151,7 +153,7 @@ def correct_lens(image: Radiance, space: str, delivery: Delivery, name: str, jou
         journal.warn(f"{name}: the DNG's gain map corrects vignetting too, and --vignetting is applied on top of it")
     if data.source and not falloffs and not rendering.gain_maps:
         cause = "states no f-number" if data.source == "lensfun" and not image.shot.f_number else "has no data for it"
-        journal.warn(f"{name}: vignetting is not corrected, because the lens {cause}; --vignetting gives a curve")
+        journal.warn(f"{name}: vignetting is not corrected, because the lens {cause}; give a curve with --vignetting")
     falloffs = tuple(_used_part(own, area, None if fisheye is None else fisheye.circle, name) for own in falloffs)
     for falloff in falloffs:
         image = without_vignetting(image, falloff)

@@ -40,11 +40,11 @@ def setting_at(profile: NoiseProfile, iso: float | None, colours: int, journal: 
     if iso is None and len(profile.settings) > 1:
         journal.warn(
             f"{profile.source}: the frames state no ISO, so its setting for ISO {profile.settings[0].iso:g} is used; "
-            "--isos sets it"
+            "give the ISO with --isos"
         )
     if iso is not None and not profile.serves(iso):
         journal.warn(
-            f"{profile.source}: the profile has no setting for ISO {iso:g}, so that of ISO "
+            f"{profile.source}: the profile has no setting for ISO {iso:g}, so the setting for ISO "
             f"{profile.nearest(iso).iso:g} is scaled; calibrate at this ISO"
         )
     return profile.at(iso, colours)
@@ -97,7 +97,9 @@ def check_profile(profile: NoiseProfile, recipe: Recipe, frame: Capture, journal
             f"{frame.white_dn:g}, so its black and clipping levels are not used, and sigma may be wrong"
         )
     if len(profile.settings[0].gain_dn_per_e) not in (1, frame.cfa.count):
-        journal.warn(f"{profile.source}: the profile has other colours than {frame.name}, so their mean is used")
+        journal.warn(
+            f"{profile.source}: the profile has other colours than {frame.name}, so the mean of its colours is used"
+        )
     if profile.maps is not None and profile.maps.shape != frame.samples.shape:
         height, width = profile.maps.shape
         raise InputError(
@@ -130,7 +132,7 @@ def with_profile_levels(
         elif np.abs(difference_dn).max() > 1:
             journal.warn(
                 f"{profile.source}: the profile's black level is {setting.black_dn[0]:g}, and the frames' own, "
-                f"{levels.colour_black_dn[0]:g}, is used; --black sets it"
+                f"{levels.colour_black_dn[0]:g}, is used; choose one with --black"
             )
     levels = levels.with_black_raised(change_dn + setting.gain * setting.dark_current_e_per_s * dark_s)
     clip_dn = np.minimum(levels.clip_dn, (is_listed and setting.saturation_dn) or np.inf)

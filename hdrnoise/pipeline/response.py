@@ -51,8 +51,8 @@ def _check_saturation(bracket: Bracket, recipe: Recipe) -> Recipe:
     if reference.is_raw or reference.is_white_guessed or max(clip_dn) >= reference.white_dn / 2:
         return recipe
     return recipe.noting(
-        f"{reference.name}: the values clip at {max(clip_dn):g} of {reference.white_dn:g}, and "
-        f"the result has 1 at {reference.white_dn:g}; --white sets that level"
+        f"{reference.name}: the values clip at {max(clip_dn):g} of {reference.white_dn:g}, but a value of 1 in the "
+        f"result still stands for {reference.white_dn:g}; set the true white level with --white"
     )
 
 

@@ -106,7 +106,7 @@ def _of_sharpness(recipe: Recipe) -> Iterator[str]:
 def review(bracket: Bracket, recipe: Recipe, checks_black: bool) -> Recipe:
     if recipe.curve is not None and "assumed" in recipe.curve.details:
         name = "the sRGB curve" if recipe.curve.method == "srgb" else "the curve that the file declares"
-        recipe = recipe.noting(f"{recipe.curve.details['assumed']}; {name} is assumed, and --crf sets another")
+        recipe = recipe.noting(f"{recipe.curve.details['assumed']}; {name} is assumed; give the true curve with --crf")
     checks_black = checks_black and recipe.is_linear and len(recipe) > 1
     error_dn = black_error_dn(bracket, recipe) if checks_black else recipe.reference.levels.measured_black_dn
     of_black = _of_black(recipe, float(np.mean(error_dn)), is_used=not checks_black)

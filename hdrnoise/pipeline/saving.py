@@ -38,7 +38,7 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
     """`image` is undeveloped. Its pixels are not looked at, so this can run before the work."""
     cfa, rendering, choice = image.cfa, image.rendering, delivery.white_balance
     if space == "mosaic" and cfa.interleaved and delivery.suffix != ".dng":
-        raise UsageError(f"{name}: it has three colours a pixel, so there is no mosaic. Use --space camera.")
+        raise UsageError(f"{name}: it has three colours per pixel, so there is no mosaic. Use --space camera.")
     if not isinstance(choice, str) and len(choice) != cfa.count:
         raise UsageError(
             f"--white-balance has {len(choice)} gains, and {name} has {cfa.count} colour{'s' * (cfa.count > 1)}."
@@ -66,7 +66,7 @@ def check_form(image: Radiance, name: str, space: str, delivery: Delivery, journ
         )
     elif rendering.xyz_to_camera is not None and choice == "camera" and not has_camera_balance(image):
         journal.warn(
-            f"{name}: the file states no usable white balance, so daylight is used; --white-balance sets another"
+            f"{name}: the file states no usable white balance, so daylight is used; choose another with --white-balance"
         )
 
 

@@ -42,6 +42,9 @@ def with_own_times(frames: list[Capture], files: list[object]) -> list[Capture]:
             continue
         if ratio is None or not frame.is_linear:
             return [replace(own, shot=replace(own.shot, time_s=None)) for own in frames]
-        note = "the file states one exposure time, so the other frames' come from the pixels; --times sets them"
+        note = (
+            "the file states one exposure time, so the other frames' times come from the pixels; give them with "
+            "--times if you know them"
+        )
         result[number] = replace(frame, shot=replace(frame.shot, time_s=time_s * ratio), notes=(*frame.notes, note))
     return result

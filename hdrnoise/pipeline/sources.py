@@ -96,8 +96,8 @@ def with_given_settings(sources: list[Source], overrides: Overrides) -> list[Sou
             values = tuple(values[number - 1] for number in files)
         if len(values) not in (1, len(sources)):
             raise UsageError(
-                f"{flag(option)} has {len(values)} values for {len(sources)} file{'s' * (len(sources) != 1)}. "
-                "Give one a file, or one a frame where a file holds several, with points as decimal marks."
+                f"{flag(option)} has {len(values)} values for {len(sources)} file{'s' * (len(sources) != 1)}. Give "
+                "one per file, or one per frame where a file holds several, with points as decimal marks."
             )
         sources = [
             replace(

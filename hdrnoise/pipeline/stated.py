@@ -62,8 +62,8 @@ def _filled(frames: list[Capture], name: str, label: str, default: float, journa
         len(lacking) < len(frames) or (name == "f_number" and (frames[0].is_raw or frames[0].shot.camera))
     ):
         journal.warn(
-            f"{lacking[0].name}: the file states no {label}, so that is taken to be constant; "
-            f"--{name.replace('_', '-')}s sets it"
+            f"{lacking[0].name}: the file states no {label}, so it is assumed to be constant; give it with "
+            f"--{name.replace('_', '-')}s"
         )
     known = sorted(value for value in values if value is not None)
     return [value or (known[len(known) // 2] if known else default) for value in values]

@@ -20,7 +20,7 @@ def _missing_times_error(name: str, cause: str) -> InputError:
     lists = files_in(Path(name).parent, LIST_SUFFIXES) if Path(name).is_file() else []
     example = f" such as {lists[0]}" if lists else ""
     return InputError(
-        f"{name}: the file states no exposure time, {cause}. Give one time a file with --times, or name a list "
+        f"{name}: the file states no exposure time, {cause}. Give one time per file with --times, or name a list "
         f"file{example}."
     )
 
@@ -61,8 +61,8 @@ def with_missing_times(
     else:
         assumed = "" if curve is None else f", assuming the response curve '{curve.method}',"
         journal.warn(
-            f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels{assumed} and the "
-            "scale is relative; --times or --ev-step sets them"
+            f"{frames[0].name}: no frame states its exposure time, so the ratios come from the pixels{assumed} and "
+            "the scale is relative; give --times or --ev-step if you know them"
         )
     log_exposures = np.empty(len(frames))
     log_exposures[order] = np.cumsum([0, *steps])

@@ -18,9 +18,11 @@ class DenoiseOptions(ImageOptions):
     LISTED_FIRST = ("inputs", "output", "method", "strength")
 
     inputs: tuple[Any, ...] = option(kinds.sources(Radiance), "An EXR, .hdr, PFM or float TIFF image.", ())
-    method: str = option(kinds.choice(*DENOISERS), "auto is dct, which measures best.", "auto")
-    strength: float = option(STRENGTH, "1 is tuned to the noise.", 1.0)
-    space: str | None = option(kinds.choice(*SPACES), "Develop after denoising. Without it the image keeps its form.")
+    method: str = option(kinds.choice(*DENOISERS), "The denoiser. auto is dct, which removes the most noise.", "auto")
+    strength: float = option(STRENGTH, "How strongly to denoise. 1 suits the measured noise.", 1.0)
+    space: str | None = option(
+        kinds.choice(*SPACES), "Convert to this colour space after denoising. Without it, a mosaic stays a mosaic."
+    )
 
     def check(self) -> None:
         super().check()

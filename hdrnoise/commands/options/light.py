@@ -71,7 +71,8 @@ def _regions(value: Any, folder: Path | None) -> tuple[tuple[int, ...], ...]:
 class LensOptions(ImageOptions):
     lens: str = option(
         Kind(_lens, "off|auto|NAME", annotation="Switch"),
-        "Correct vignetting, distortion and lateral colour, from a DNG's own opcodes or the lensfun database.",
+        "Correct vignetting, distortion and lateral chromatic aberration, from a DNG's own opcodes or the lensfun "
+        "database.",
         "off",
     )
     vignetting: Any = option(

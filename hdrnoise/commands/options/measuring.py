@@ -54,16 +54,16 @@ class FitCrfOptions(NoiseBoundOptions, RegistrationOptions):
     LISTED_FIRST = ("inputs", "output", "method")
 
     output: Path | None = option(kinds.output_path(".json", ".rsp", ".m"), "The curve: .json, Ward's .rsp, or .m.")
-    method: str = option(
-        kinds.choice(*CURVE_METHODS), "auto groups pixels by their neighbours, and measures best.", "auto"
-    )
+    method: str = option(kinds.choice(*CURVE_METHODS), "How to fit the curve. auto is the most accurate.", "auto")
     smoothness: float | None = option(
-        kinds.number(1e-4, 1e6), "For auto, goossens and debevec: a factor on the penalty for bending.", implied=1.0
+        kinds.number(1e-4, 1e6), "For auto, goossens and debevec: how strongly to smooth the curve.", implied=1.0
     )
     degree: int | None = option(
-        kinds.integer(1, 15), "For mitsunaga-nayar: the polynomial's degree. The best fitting by default."
+        kinds.integer(1, 15), "For mitsunaga-nayar: the polynomial's degree. By default, the one that fits best."
     )
-    noise: Any = option(PROFILE, "For goossens: the camera's noise, in place of the two bounds.")
+    noise: Any = option(
+        PROFILE, "For goossens: the camera's noise profile, in place of --max-read-noise and --min-full-well-e."
+    )
     m_format: str | None = option(
         kinds.choice("pfstools", "luminance-hdr"), "Which of the two .m formats to write.", implied="pfstools"
     )

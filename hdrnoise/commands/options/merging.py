@@ -60,15 +60,18 @@ class MethodOptions(SceneOptions):
         "Use an earlier merge's options, levels, response curve, noise model, white balance and scale.",
     )
     estimator: str = option(
-        kinds.choice("auto", *sorted(ESTIMATORS)), "auto is em, or ppne where no noise model can be had.", "auto"
+        kinds.choice("auto", *sorted(ESTIMATORS)),
+        "How the frames are averaged. auto is em, or ppne if the noise cannot be measured.",
+        "auto",
     )
     weighting: str | None = option(
         kinds.choice(*sorted(WEIGHTINGS)),
-        "For weighted, log-weighted and akyuz. Alone, it selects its paper's estimator.",
+        "The weights for the estimators weighted, log-weighted and akyuz. Without --estimator, the one from the same "
+        "paper is used.",
     )
     noise: Any = option(
         kinds.file_or(("auto", *PRESETS), "PROFILE", NoiseProfile),
-        f"auto measures the noise in the bracket. {PROFILE_HELP}",
+        f"The noise model. auto measures it in the bracket. {PROFILE_HELP}",
         "auto",
     )
     dark: tuple[Any, ...] = option(FRAMES, "Dark frames to subtract, matched to the frames by time and ISO.", ())
@@ -77,16 +80,17 @@ class MethodOptions(SceneOptions):
         "The response curve: auto, fit, linear, srgb, gamma:2.2, or a .json, .rsp or .m file.",
         "auto",
     )
-    denoise: str = option(kinds.choice("off", *DENOISERS), "A method of `denoise`, applied before demosaicing.", "off")
-    strength: float | None = option(STRENGTH, "For --denoise. 1 is tuned to the noise.", implied=1.0)
+    denoise: str = option(kinds.choice("off", *DENOISERS), "Denoise before demosaicing, with this method.", "off")
+    strength: float | None = option(STRENGTH, "The strength of --denoise. 1 suits the measured noise.", implied=1.0)
     scale: str = option(
         Kind(_scale, "SCALE"),
-        "reference, luminance (cd/m²), electrons (e⁻/s), or ev:N (as a frame at that EV100 would see it).",
+        "The unit: reference (that frame's white is 1), luminance (cd/m²), electrons (e⁻/s), or ev:N (white at EV100 "
+        "= N is 1).",
         "reference",
     )
     metered: tuple[float, ...] | None = option(
         kinds.listed(kinds.number(0, 1e12), "X,Y,W,H,CD_M2", (5,)),
-        "A patch of the output and its measured luminance, which fix the photometric scale.",
+        "A patch of the output and its measured luminance, to calibrate the scale in cd/m².",
     )
     luminance_factor: float | None = option(
         kinds.number(1e-6, 1e6),
@@ -94,10 +98,10 @@ class MethodOptions(SceneOptions):
     )
     illuminance: float | None = option(
         kinds.number(1e-9, 1e9, "LUX"),
-        "For --fisheye: a meter's reading at the lens. It fixes the scale or, where that is fixed already, restores "
-        "a saturated sun.",
+        "For --fisheye: a lux meter's reading at the lens. It calibrates the scale. If the scale is calibrated "
+        "already, it restores a saturated sun.",
     )
-    no_sigma: bool = option(kinds.FLAG, "Write only the colour channels.", False)
+    no_sigma: bool = option(kinds.FLAG, "Write only the colour channels, without sigma or masks.", False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +110,9 @@ class MergeOptions(ParameterOptions, LensOptions, MethodOptions):
         kinds.choice(*PRIORS), "For map: total variation, or a Gaussian field.", implied=Parameters().prior
     )
     prior_weight: float | None = option(
-        kinds.number(0, 1000), "For map: λ, where 1 is tuned to the noise.", implied=Parameters().prior_weight
+        kinds.number(0, 1000),
+        "For map: the prior's weight λ. 1 suits the measured noise.",
+        implied=Parameters().prior_weight,
     )
     corrected_frames: Path | None = option(
         kinds.output_path(), "For akyuz: a folder for the frames after averaging, to merge elsewhere."
@@ -191,13 +197,13 @@ class BatchOptions(MergeOptions):
     )
     jobs: int | None = option(
         kinds.integer(1, 4096),
-        "Brackets to merge side by side, as far as cores and memory allow. One for every two cores by default.",
+        "How many brackets to merge at once, if cores and memory allow. By default, one for every two cores.",
     )
     scheduler: str | None = option(
         replace(kinds.TEXT, metavar="ADDRESS"), "Run on this Dask cluster, which must share the file system."
     )
     dry_run: bool = option(kinds.FLAG, "Show the brackets, and write nothing.", False)
-    force: bool = option(kinds.FLAG, "Merge again what is up to date.", False)
+    force: bool = option(kinds.FLAG, "Also merge the brackets whose outputs are up to date.", False)
 
     @property
     def suffix(self) -> str:

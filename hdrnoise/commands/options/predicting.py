@@ -28,7 +28,7 @@ COMPARED_METHODS = (
     *WEIGHTINGS,
 )
 _RADIANCE = kinds.number(1e-9, 1e15)
-_SEED_HELP = "For the random numbers."
+_SEED_HELP = "The seed of the random noise."
 
 
 def _coverage(value: Any, folder: Path | None) -> float:
@@ -78,7 +78,7 @@ class PlanOptions(FrameOptions):
     )
     coverage: float | None = option(
         Kind(_coverage, "SHARE"),
-        "The share of the pixels to plan for; half the rest are the darkest, half the brightest.",
+        "The fraction of the pixels to plan for. The darkest and the brightest are left out in equal numbers.",
         implied=0.99,
     )
     min_time: float = option(kinds.TIME, "The shortest exposure.", 1 / 8000)
@@ -90,7 +90,7 @@ class PlanOptions(FrameOptions):
     overhead_s: float = option(Kind(_duration, "TIME"), "The time that each frame costs besides its exposure.", 0.0)
     max_frames: int = option(kinds.integer(1, MAX_BRACKET_FRAMES), "The most frames that a plan may have.", 200)
     method: str = option(
-        kinds.choice("auto", "granados"), "auto is exact; granados is the paper's greedy search.", "auto"
+        kinds.choice("auto", "granados"), "auto finds the best plan; granados is the paper's greedy search.", "auto"
     )
     snr_map: Path | None = option(
         kinds.output_path(".exr"), "Also write the predicted SNR in dB. Needs --scene or --bracket."
@@ -131,26 +131,29 @@ class SimulateOptions(Options):
         implied="1/1024,1/256,1/64,1/16,1/4",
     )
     isos: tuple[float, ...] | None = option(
-        kinds.listed(kinds.ISO), "One ISO setting a frame, or one for all. The profile's first by default."
+        kinds.listed(kinds.ISO), "One ISO setting per frame, or one for all. The profile's first by default."
     )
     plan: Any = option(kinds.file_or((), "PLAN.json", Plan), "Shoot this plan.")
-    size: tuple[int, int] | None = option(kinds.SIZE, "Of a built-in scene.", implied="1500x1000")
+    size: tuple[int, int] | None = option(kinds.SIZE, "The size of a built-in scene.", implied="1500x1000")
     median_e_per_s: float | None = option(
         _RADIANCE,
-        "The scene's median radiance. By default it fills the plan's range, or the shortest frame; "
-        "a merge keeps its own.",
+        "The scene's median radiance. By default, the scene is scaled to fill the plan's range or the shortest "
+        "frame; a merged image keeps its own scale.",
     )
-    format: str = option(kinds.choice("dng", "jpg", "png", "png16"), "Of the frames.", "dng")
+    format: str = option(kinds.choice("dng", "jpg", "png", "png16"), "The frames' file format.", "dng")
     cfa: Cfa | None = option(kinds.PATTERN, "For DNG: the colour filter.", implied="RGGB")
     crf: Any = option(curve_kind(), "For pictures: linear, srgb, gamma:2.2, or a curve's file.", implied="srgb")
     prnu: float | None = option(
-        kinds.number(0, 0.3, "SHARE"), "The spread of the pixels' sensitivity. The profile's by default."
+        kinds.number(0, 0.3, "SHARE"),
+        "The standard deviation of the pixels' sensitivity, as a fraction. The profile's by default.",
     )
     dark_current_e_per_s: float | None = option(
         kinds.number(0, 1e9), "The mean dark current. The profile's by default."
     )
     seed: int = option(kinds.SEED, _SEED_HELP, 0)
-    sensor_seed: int = option(kinds.SEED, "For the fixed patterns, so that several runs share one sensor.", 0)
+    sensor_seed: int = option(
+        kinds.SEED, "The seed of the fixed-pattern noise. Runs with the same one share a sensor.", 0
+    )
 
     def check(self) -> None:
         super().check()
@@ -175,15 +178,15 @@ class CompareOptions(ParameterOptions):
         kinds.listed(kinds.TIME), "The exposure times.", implied="1/1024,1/256,1/64,1/16,1/4"
     )
     isos: tuple[float, ...] | None = option(
-        kinds.listed(kinds.ISO), "One ISO setting a frame, or one for all. The profile's first by default."
+        kinds.listed(kinds.ISO), "One ISO setting per frame, or one for all. The profile's first by default."
     )
     methods: tuple[str, ...] | None = option(
         kinds.listed(kinds.choice(*COMPARED_METHODS)),
-        "Estimators, and weightings with their papers' estimators. All by default.",
+        "The estimators and weightings to compare; all by default. A weighting runs with its paper's estimator.",
     )
     range: tuple[float, float] | None = option(
         kinds.rising_pair(_RADIANCE), "The radiances, in e⁻/s. By default from an SNR of 1 up to clipping."
     )
     read_noise_factor: float = option(kinds.number(0, 1000), "Multiplies the camera's read noise.", 1.0)
-    trials: int = option(kinds.integer(100, 200_000), "For each radiance.", 10_000)
+    trials: int = option(kinds.integer(100, 200_000), "The number of trials at each radiance.", 10_000)
     seed: int = option(kinds.SEED, _SEED_HELP, 0)

@@ -29,14 +29,16 @@ def _reference(value: Any, folder: Path | None) -> int | Path:
 class RegistrationOptions(FrameOptions):
     inputs: tuple[Any, ...] = option(FRAMES, "Image files in any order, a folder, or a list file.", ())
     exposures: str = option(
-        kinds.choice("refine", "stated"), "Whether to correct the exposure ratios from the pixels.", "refine"
+        kinds.choice("refine", "stated"),
+        "refine corrects the exposure ratios, black level and linearity from the pixels; stated trusts the metadata.",
+        "refine",
     )
     ev_step: float | None = option(
         kinds.number(0.05, 20), "For frames that state no times: the step between them, in stops."
     )
     align: str = option(
         kinds.choice("auto", "global", "off"),
-        "How to undo the camera's movement. global is one transform a frame; auto adds optical flow where it helps.",
+        "How to align the frames. global is one transform per frame; auto adds optical flow where it helps.",
         "auto",
     )
 
@@ -58,8 +60,8 @@ class RegistrationOptions(FrameOptions):
 class SceneOptions(RegistrationOptions):
     reference: int | Path | None = option(
         Kind(_reference, "FILE|N", names_files=True, annotation="File | int"),
-        "The frame whose geometry and moment are kept: its file, or its number from 0 for the least exposed. "
-        "The middle one by default.",
+        "The frame that the others are aligned to, and that moving things come from: its file, or its number from 0 "
+        "for the least exposed. The middle one by default.",
     )
     light: str = option(
         kinds.choice("auto", "off"),
@@ -67,8 +69,14 @@ class SceneOptions(RegistrationOptions):
         "--exposures stated also turns it off.",
         "auto",
     )
-    defects: str = option(kinds.choice("auto", "off"), "Whether to repair hot, stuck and dead pixels.", "auto")
-    deghost: str = option(kinds.choice("auto", "off"), "Whether to leave a frame out where something moved.", "auto")
+    defects: str = option(
+        kinds.choice("auto", "off"),
+        "Whether to find and repair hot, stuck and dead pixels, and a sun recorded as black.",
+        "auto",
+    )
+    deghost: str = option(
+        kinds.choice("auto", "off"), "Whether to remove ghosts, by leaving a frame out where something moved.", "auto"
+    )
 
     @property
     def measuring(self) -> Measuring:

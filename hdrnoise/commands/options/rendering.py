@@ -24,7 +24,9 @@ class RenderOptions(Options):
         "natural is local tone mapping, and global is one curve. The others show luminance or SNR, with a legend.",
         "natural",
     )
-    exposure: float | None = option(kinds.number(-20, 20, "EV"), "Brighten the picture by so many stops.", implied=0.0)
+    exposure: float | None = option(
+        kinds.number(-20, 20, "EV"), "Brighten the picture by this many stops.", implied=0.0
+    )
     strength: float | None = option(
         kinds.number(0, 2), "How far the scene's range is compressed; 0 keeps its own contrast.", implied=1.0
     )
@@ -35,7 +37,8 @@ class RenderOptions(Options):
         kinds.FLAG, "Keep the highlights for HDR screens: a gain map in a JPEG, PQ in AVIF and JPEG XL.", False
     )
     range: tuple[float, float] | None = option(
-        kinds.rising_pair(kinds.number(-1e30, 1e30)), "The ends of the legend, in its unit. By default, the image's."
+        kinds.rising_pair(kinds.number(-1e30, 1e30)),
+        "The lowest and highest value of the legend, in its unit. By default, they suit the image.",
     )
     mark: tuple[str, ...] | None = option(
         kinds.listed(kinds.choice(*MARKS), "saturated,moved"),

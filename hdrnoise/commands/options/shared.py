@@ -46,19 +46,20 @@ class FrameOptions(Options):
     """What the files lack, or have wrong."""
 
     times: tuple[float, ...] | None = option(
-        kinds.listed(kinds.TIME), "One exposure time a file, in the order given, such as 1/250,4ms,2s."
+        kinds.listed(kinds.TIME), "One exposure time per file, in the order given, such as 1/250,4ms,2s."
     )
-    isos: tuple[float, ...] | None = option(kinds.listed(kinds.ISO), "One ISO setting a file, or one for all.")
-    f_numbers: tuple[float, ...] | None = option(kinds.listed(kinds.F_NUMBER), "One f-number a file, or one for all.")
+    isos: tuple[float, ...] | None = option(kinds.listed(kinds.ISO), "One ISO setting per file, or one for all.")
+    f_numbers: tuple[float, ...] | None = option(kinds.listed(kinds.F_NUMBER), "One f-number per file, or one for all.")
     cfa: Cfa | None = option(
         kinds.PATTERN, "The colour filter of a mosaic in a TIFF, PNG or PGM: RGGB, any square tile, xtrans or grey."
     )
     black: tuple[float, ...] | None = option(
         kinds.listed(kinds.number(-1e9, 1e9, "DN")),
-        "The black level: one value, one a colour, or one a site of the pattern.",
+        "The black level: one value, one per colour, or one per pixel of the filter's tile.",
     )
     white: tuple[float, ...] | None = option(
-        kinds.listed(kinds.number(1e-9, 1e15, "DN")), "The white level: one value, or one a colour."
+        kinds.listed(kinds.number(1e-9, 1e15, "DN")),
+        "The level at which the sensor saturates: one value, or one per colour.",
     )
 
     @property
@@ -70,12 +71,12 @@ class FrameOptions(Options):
 class NoiseBoundOptions(Options):
     max_read_noise: float | None = option(
         kinds.number(1e-7, 0.3, "SHARE"),
-        "For Goossens' bounded weights: the most read noise, as a share of the range.",
+        "For Goossens' bounded weights: the highest read noise to allow for, as a fraction of the range.",
         implied=_DEFAULTS.max_read_noise,
     )
     min_full_well_e: float | None = option(
         kinds.number(10, 1e9),
-        "For Goossens' bounded weights: the fewest electrons at clipping.",
+        "For Goossens' bounded weights: the lowest full-well capacity to allow for, in electrons.",
         implied=_DEFAULTS.min_full_well_e,
     )
 
@@ -88,10 +89,12 @@ class ParameterOptions(NoiseBoundOptions):
         kinds.integer(1, 100), "For em, granados and log-weighted: rounds of reweighting.", implied=_DEFAULTS.iterations
     )
     cluster_size: int | None = option(
-        kinds.integer(1, 1000), "For akyuz: how many frames each average takes in.", implied=_DEFAULTS.cluster_size
+        kinds.integer(1, 1000), "For akyuz: the number of frames in each average.", implied=_DEFAULTS.cluster_size
     )
     hat_gamma: float | None = option(
-        kinds.number(0.1, 10), "For debevec: the hat is over the code to the power 1/N.", implied=_DEFAULTS.hat_gamma
+        kinds.number(0.1, 10),
+        "For debevec: raise each code to the power 1/N before applying the hat weight.",
+        implied=_DEFAULTS.hat_gamma,
     )
     plateau_power: float | None = option(
         kinds.number(0.5, 100), "For de-neve: the exponent a.", implied=_DEFAULTS.plateau_power
@@ -101,7 +104,7 @@ class ParameterOptions(NoiseBoundOptions):
     )
     safe_sigmas: float | None = option(
         kinds.number(0.1, 9),
-        "For Goossens' weights: the safe range's distance from clipping.",
+        "For Goossens' weights: how many sigmas the safe range stays away from clipping.",
         implied=_DEFAULTS.safe_sigmas,
     )
     prior_mean: float | None = option(
@@ -132,11 +135,13 @@ class ImageOptions(Options):
         Kind(_white_balance, "BALANCE"), "camera, daylight, none, or gains as R,G,B.", "camera"
     )
     crop: str = option(
-        kinds.choice(*CROPS), "auto applies a DNG's default crop; camera also that of other RAW files.", "auto"
+        kinds.choice(*CROPS),
+        "auto applies a DNG's default crop. camera also applies the crop that other RAW files state.",
+        "auto",
     )
     depth: str = option(
         kinds.choice("auto", "half", "float"),
-        "Of an EXR. auto is half where noise has taken more than rounding would.",
+        "An EXR's precision. auto writes 16-bit floats if their rounding error is well below the noise.",
         "auto",
     )
     preview: Path | None = option(kinds.output_path(".jpg", ".jpeg", ".png"), "Also write a tone-mapped JPEG or PNG.")

@@ -126,11 +126,15 @@ class FrameSet:
             missing.append("gain_dn_per_e")
             setting = NoiseSetting(frame.shot.iso or BASE_ISO, (1.0,) * frame.cfa.count, (0.0,) * frame.cfa.count)
         if len(self.flat.times_s) == 1:
-            notes.append("one flat cannot tell the fixed pattern from noise, so the gain is too high; add a second")
+            notes.append(
+                "with one flat, the fixed pattern cannot be separated from noise, so the gain is too high; add a second"
+            )
         if not unlit.frames:
             if np.any(setting.standard_errors.get("read_noise_dn", np.inf) > 0.15 * np.array(setting.read_noise_dn)):
                 missing.append("read_noise_dn")
-                notes.append("the stored read noise is only where the flats' line meets zero, and may be far off")
+                notes.append(
+                    "the stored read noise is only extrapolated from the flats, and may be far off; add bias frames"
+                )
             return setting
         variance_dn2, freedom, time_s = self._unlit_variance(unlit)
         if "gain_dn_per_e" not in missing:

@@ -130,8 +130,8 @@ def from_bracket(sources: list[Source], overrides: Overrides, journal: Journal) 
     model = recipe.noise
     if model is None or model.points is None or not model.knows_gain:
         raise InputError(
-            f"{sources[0].name}: the frames do not show their photon noise. "
-            "Use two or more of a static, lit scene, with tones in common."
+            f"{sources[0].name}: photon noise cannot be measured from these frames. Use two or more of a static, lit "
+            "scene, with tones in common."
         )
     return Calibrated(bracket[recipe.reference], list(model.profile.settings), model.points)
 
@@ -145,10 +145,11 @@ def from_single(sources: list[Source], overrides: Overrides, journal: Journal) -
     points = single_image_points(frame)
     if (setting := fit_setting(points, frame, with_pattern=True)) is None:
         raise InputError(
-            f"{frame.name}: it has too few smooth areas of different brightness to show its noise. "
-            "Use another photograph, or two frames."
+            f"{frame.name}: it has too few smooth areas of different brightness to measure its noise. Use another "
+            "photograph, or two frames."
         )
     journal.warn(
-        "one photograph cannot tell the finest texture from noise; two frames of one scene give a better profile"
+        "in one photograph, the finest texture cannot be separated from noise; two frames of one scene give a better "
+        "profile"
     )
     return Calibrated(frame, [_with_stated_levels(setting, frame)], points, missing=["dark_current_e_per_s"])

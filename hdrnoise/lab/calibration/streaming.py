@@ -81,8 +81,8 @@ def measure_frames(
             check_unlit(frame, role)
             if role == "dark" and frame.shot.time_s is None and "bias" in roles:
                 raise InputError(
-                    f"{frame.name}: this dark frame states no exposure time. "
-                    "Give one a file with --times, or name the darks in a list file."
+                    f"{frame.name}: this dark frame states no exposure time. Give one per file with --times, or name "
+                    "the darks in a list file."
                 )
             if role == "bias" and frames.bias.frames:
                 _check_like_other_bias(frame, frames)
