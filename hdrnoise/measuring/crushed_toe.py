@@ -9,7 +9,7 @@ from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import Patches
 from hdrnoise.recipe.recipe import Recipe
 
-_LEAST_SHARE = 0.02
+_NEARLY_WHITE, _LEAST_SHARE = 0.9, 0.02
 # A frame is crushed if it shows less than this share of the light that the next one says it had.
 _SHOWN_SHARE = 0.25
 
@@ -21,7 +21,7 @@ def lift_crushed_toes(bracket: Bracket, recipe: Recipe) -> Recipe:
     patches, frames, green = Patches.of(bracket, recipe, 30_000), list(recipe.frames), min(1, recipe.cfa.count - 1)
     signals_dn = patches.signal_dn[:, :, patches.colour == green]
     for index, (frame, longer) in enumerate(itertools.pairwise(recipe.frames)):
-        level_dn = float(longer.levels.sound_limit_dn[green])
+        level_dn = _NEARLY_WHITE * float(longer.levels.sound_limit_dn[green])
         rank, expected_dn = np.mean(signals_dn[index + 1] < level_dn), level_dn * frame.exposure / longer.exposure
         if _LEAST_SHARE < rank < 1 - _LEAST_SHARE and expected_dn > 2 * frame.toe_error_dn(green):
             shown_dn = float(np.quantile(signals_dn[index], rank))

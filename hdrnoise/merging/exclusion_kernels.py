@@ -216,7 +216,9 @@ def charge_disagreement(
                 x, p, a, b = value[frame, row], trust[frame, row], photon[frame, row], static[frame, row]
                 anchor, known = mean[row - top], precision[row - top]
                 for at in range(width):
-                    b[at] += extra[at]
+                    # A dark sample beside a bright edge is not as wrong as the edge.
+                    level = max(x[at], anchor[at])
+                    b[at] += min(extra[at], f32(0.25) * level * level + (x[at] - anchor[at]) * (x[at] - anchor[at]))
                 for at in range(width):
                     weight = p[at] / (a[at] * max(x[at], ZERO) + b[at] + toe) if p[at] > _COMPARABLE else ZERO
                     known[at] += weight
