@@ -1,5 +1,6 @@
 """The manual and the examples are true: every `sh` and `python` block runs, page by page."""
 
+import ast
 import glob
 import os
 import re
@@ -84,6 +85,13 @@ def test_links_and_options_exist(page):
         assert not heading or re.search(f"^#+ {heading.replace('-', '.')}$", target.read_text("utf-8"), re.I | re.M)
     flags = {option.flag for command in COMMANDS.values() for option in command.options_class.declared().values()}
     assert set(re.findall(r"`(--[a-z-]+)", text)) <= flags | {"--help", "--help-all", "--version", "--config"}
+
+
+def test_the_quoted_warnings_are_in_the_source():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "hdrnoise").rglob("*.py"))
+    texts = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    quotes = re.findall(r'"([^"]+)"', (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8"))
+    assert quotes and not [part for quote in quotes for part in quote.split(" … ") if part not in texts]
 
 
 def test_the_reference_of_the_options_is_current():
