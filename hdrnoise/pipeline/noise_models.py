@@ -1,4 +1,4 @@
-"""The best noise model at hand for a bracket."""
+"""The best available noise model for a bracket."""
 
 from dataclasses import replace
 

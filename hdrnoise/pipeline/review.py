@@ -87,9 +87,10 @@ def _of_three_pictures(recipe: Recipe) -> Iterator[str]:
     """Two steps that differ do not show which is wrong, and the choice sets the curve's contrast."""
     change, name = max((abs(np.log(frame.used.total / frame.stated.total)), frame.name) for frame in recipe.frames)
     if recipe.curve_residuals and len(recipe) == 3 and change > _DOUBTFUL_CHANGE:
+        expected = "stated" if recipe.reference.shot.time_s else "assumed"
         yield (
-            f"{name}: the steps between the three frames are not as stated, and another frame may be the wrong one, so "
-            "the contrast may be wrong too; add a frame, or give the camera's curve with --crf"
+            f"{name}: the steps between the three frames are not as {expected}, and it is unclear which frame is off, "
+            "so the contrast may be wrong; add a frame, or give the camera's curve with --crf"
         )
 
 
