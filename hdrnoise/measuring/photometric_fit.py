@@ -15,7 +15,7 @@ from hdrnoise.recipe.patches import Patches
 from hdrnoise.recipe.recipe import Recipe
 
 _SAMPLES_IN_ALL = 2_000_000
-_ROUNDS = 7
+_ROUNDS, _NEARLY_AS_STATED = 7, 0.02
 _TUKEY_SIGMAS = 4.7
 _MEDIAN_OF_CHI2 = 0.455
 _RELATIVE_ERRORS = np.geomspace(3e-4, 1, 24)
@@ -152,6 +152,10 @@ def fit_photometry(bracket: Bracket, recipe: Recipe) -> tuple[Unknowns, Verdict]
                 pull += to_own.T @ own[1]
         return Likelihood(unknowns, information, pull + information @ estimate)
 
+    if np.abs(changes).max(initial=0) < _NEARLY_AS_STATED:
+        verdict = linearised(np.zeros(unknowns.count), _LARGEST_SCATTER).verdict()
+        if not verdict.estimate.any():
+            return unknowns, verdict
     for round_number in range(_ROUNDS):
         found, widths = linearised(estimate, np.inf), unknowns.loose_widths(estimate)
         system = found.information * np.outer(widths, widths) + np.eye(len(widths))

@@ -43,9 +43,14 @@ def _log_bayes_factor(information: Array, pull: Array, width: float) -> float:
 def _best_width(information: Array, pull: Array, doubt: Doubt) -> tuple[float, float]:
     """The log odds that the doubt holds, and its width."""
     odds = math.log(doubt.probability / (1 - doubt.probability))
+    strengths, directions = (information[0], np.eye(1)) if len(pull) == 1 else np.linalg.eigh(information)
+    parts = list(zip(np.maximum(strengths, 0).tolist(), (pull @ directions).tolist(), strict=True))
+
+    def log_factor(width: float) -> float:
+        return 0.5 * sum(own**2 / (firm + width**-2) - math.log1p(firm * width**2) for firm, own in parts)
+
     return max(
-        (odds + math.log(share) + _log_bayes_factor(information, pull, doubt.width * factor), doubt.width * factor)
-        for factor, share in _TAILS
+        (odds + math.log(share) + log_factor(doubt.width * wider), doubt.width * wider) for wider, share in _TAILS
     )
 
 

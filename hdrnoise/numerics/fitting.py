@@ -7,6 +7,7 @@ import numpy as np
 from hdrnoise.model.arrays import Array
 
 MAD_TO_SIGMA = 1.4826
+_SETTLED = 1e-3
 
 
 def robust_sigma(values: Array) -> float:
@@ -79,9 +80,11 @@ def fit_variances(
         unit = 1 / np.sqrt(np.maximum(np.diag(normal), 1e-300))
         normal = normal * np.outer(unit, unit) + 1e-10 * np.eye(count)
         terms = unit * non_negative_solution(normal, unit * (design.T @ (weights * measured) + prior_weight * prior))
-        fitted = np.maximum(design @ terms, floor)
+        before, fitted = fitted, np.maximum(design @ terms, floor)
         misfit = (measured / fitted - 1) / np.sqrt(relative_variance)
         scale = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(misfit))))
+        if round_number > 1 and np.abs(fitted / before - 1).max() < _SETTLED:
+            break
         if round_number:
             inlier = 1 / (1 + (misfit / (3 * scale)) ** 4)
     return VarianceFit(terms, scale * unit * np.sqrt(np.diag(np.linalg.inv(normal))))

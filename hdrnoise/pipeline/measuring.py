@@ -19,6 +19,7 @@ from hdrnoise.measuring.light import measure_light
 from hdrnoise.measuring.response.codes import FitSettings
 from hdrnoise.measuring.response.fit import UndeterminedCurveError
 from hdrnoise.model.errors import InputError
+from hdrnoise.numerics.parallel import meanwhile
 from hdrnoise.pipeline.calibration import Calibration, apply_calibration
 from hdrnoise.pipeline.journal import Journal
 from hdrnoise.pipeline.loading import load_bracket_frames, with_guessed_white
@@ -29,6 +30,7 @@ from hdrnoise.pipeline.settings import Measuring, Overrides
 from hdrnoise.pipeline.sources import Source
 from hdrnoise.pipeline.stated import settle_reciprocals, stated_recipe
 from hdrnoise.recipe.bracket import Bracket
+from hdrnoise.recipe.cells import bracket_cells
 from hdrnoise.recipe.recipe import Recipe
 
 _MOVED_SHARE, _SLIPPED_DETAIL = 0.02, 0.003
@@ -70,6 +72,12 @@ def _exposures_and_curve(bracket: Bracket, recipe: Recipe, settings: Measuring) 
             FitSettings(refine_ratios=settings.refines_exposures, refine_colour=settings.corrects_light),
         )
     return refine_exposures(bracket, recipe, settings.corrects_light) if settings.refines_exposures else recipe
+
+
+def _binning_meanwhile(bracket: Bracket, recipe: Recipe, step: Step) -> Recipe:
+    """Fitting the exposures leaves cores idle. Later steps can use these cells if the fit changes nothing."""
+    with meanwhile(lambda: bracket_cells(bracket, recipe) if recipe.is_linear else None):
+        return step(bracket, recipe)
 
 
 def _if(condition: Callable[[Recipe], bool], steps: Steps) -> Steps:
@@ -125,7 +133,9 @@ def registration_steps(settings: Measuring) -> Steps:
         (label, partial(_exposures_and_curve, settings=settings)),
         (label, lambda _, own: own.in_order()),
     ]
-    steps = [(label, order_by_brightness), *exposures] if settings.refines_exposures else list(exposures)
+    steps = list(exposures)
+    if settings.refines_exposures:
+        steps[:1] = [(label, order_by_brightness), (label, partial(_binning_meanwhile, step=exposures[0][1]))]
     if settings.align != "off":
         steps += [("Aligning", align), *_if(_camera_moved, _flow_steps(settings) + exposures)]
     if settings.curve_fit is not None:
