@@ -29,6 +29,8 @@ _PICTURE_BUMPS = _BUMPS[:4]
 # A difference below this is no more than what a sensor's bend or a fitted curve leaves anyway.
 _LINEAR_ERROR, _PICTURE_ERROR = 1e-3, 0.02
 _ALIGNMENT_ERROR_PX = 0.2
+# If the cells still differ by this much after a field, the frames do not show one scene.
+_OTHER_SCENE = 0.15
 _LEVEL_BINS, _TONE_SIGMAS = 16, 2
 _NODES_A_BUMP, _MOST_ROW_NODES, _ERROR_NODES = 3, 1000, 24
 
@@ -172,7 +174,8 @@ class _Fitter:
             """Blur and movement leave more than a field takes from them."""
             field = part.at(self._rows, self._columns)
             left = ratios.error**2 + _excess_variance(rest() - field, weights)
-            return bool(part.log_odds > 0 and kept.any() and np.average(field**2, weights=kept > 0) > left)
+            is_plausible = part.log_odds > 0 and kept.any() and left < _OTHER_SCENE**2
+            return bool(is_plausible and np.average(field**2, weights=kept > 0) > left)
 
         for _ in range(len(fitters)):
             kept = _robust_weights(rest(), weights)

@@ -25,6 +25,8 @@ _LARGEST_SCATTER = 0.2
 _OFFSET_DN, _CUT_OFFSET_DN = 0.02, 0.1
 # What resampling, or undoing uneven light, leaves in the ratio of two frames.
 _REWORKED_ERROR = 0.004
+# Of the patches' scatter beyond their noise, as when clouds drift: the part that does not average out.
+_SHARED_SCATTER = 0.2
 
 
 @dataclass
@@ -107,7 +109,8 @@ class _Pair:
         changed_dn = min(abs(share.mean() / self.stated_share - 1), 1) * np.quantile(signal_dn, 0.05)
         keep = information[:-1, -1] / (information[-1, -1] + 1 / (self.offset_dn**2 + changed_dn**2))
         information, pull = information[:-1, :-1] - np.outer(keep, information[-1, :-1]), pull[:-1] - keep * pull[-1]
-        widening = np.eye(len(own)) + information * np.repeat([1, 0, 1], [colours, colours, 3]) * self.model_error**2
+        model_error = max(self.model_error, _SHARED_SCATTER * self.relative_error)
+        widening = np.eye(len(own)) + information * np.repeat([1, 0, 1], [colours, colours, 3]) * model_error**2
         return np.linalg.solve(widening, information), np.linalg.solve(widening, pull)
 
 
