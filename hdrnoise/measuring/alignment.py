@@ -30,6 +30,8 @@ _LEAST_ERROR_PX = 0.025
 _CLEARLY_BETTER, _LEAST_MISFIT, _WORST_MISFIT = 1.3, 2e-4, 0.25
 _FEWEST_VOTES, _STILL_SHARE, _MOVED_SHARE = 4, 0.15, 0.25
 _MOVED_LANDMARKS, _SUBJECT_OVER_SKY = 0.7, 3
+# Half a cell, and some more for the error of either match.
+_CELL_ROUNDING = 0.75
 _SMALLEST_PX = 48
 _KINDS = ("still", "shift", "similarity", "perspective")
 _LARGEST_SHIFT = 0.08
@@ -195,22 +197,35 @@ class _Pair:
         )
         return int(for_motion.sum()), corners[for_still], int((share_a_corner(own, moved) | for_still).sum())
 
-    def _subject_shift(self) -> Motion | None:
-        """Where one small subject holds most of the light, as the moon does: how far it moved, to the nearest cell."""
+    def _subject_shifts_px(self) -> Array:
+        """Where one small subject holds most of the light, as the moon does: the shifts that fit it, in whole cells.
+
+        They are (K, 2), x then y, with the likeliest first. A ramp or an edge fits all along itself, and gives none.
+        """
         light = np.maximum(self._tones[0].cells_dn.sum(axis=0), 0)
         if not np.median(light[::3, ::3]) < light.mean() / _SUBJECT_OVER_SKY:
-            return None
+            return np.empty((0, 2))
         first, second = (image - image.mean() for image in self._images)
         shape = np.array(first.shape)
         products = np.fft.irfft2(np.fft.rfft2(second) * np.fft.rfft2(first).conj(), first.shape)
         unlike = 1 - products / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
-        if unlike.min() > _WORST_MISFIT:
-            return None
-        if unlike[0, 0] < _CLEARLY_BETTER * unlike.min() + _LEAST_MISFIT:
-            return Motion()
-        peak = np.unravel_index(products.argmax(), first.shape)
-        down, across = ((peak + shape // 2) % shape - shape // 2) * self._cells[0].side_px
-        return Motion(np.array([[1.0, 0, across], [0, 1, down], [0, 0, 1]]), "shift")
+        fits = unlike < _CLEARLY_BETTER * unlike.min() + _LEAST_MISFIT
+        if unlike.min() > _WORST_MISFIT or max(fits.any(axis=axis).mean() for axis in (0, 1)) > 0.5:
+            return np.empty((0, 2))
+        unlike[0, 0] = -1
+        peaks = np.argwhere(fits)[np.argsort(unlike[fits])]
+        return np.asarray(((peaks + shape // 2) % shape - shape // 2)[:, ::-1] * float(self._cells[0].side_px))
+
+    def _follow_subject(self, shifts_px: Array, earlier: Consensus | None) -> Consensus:
+        """A match of a few squares is finer, but may be chance. It counts if the whole subject agrees with it."""
+        cell_px, (across, down) = self._cells[0].side_px, shifts_px[0]
+        rough = Motion(np.array([[1, 0, across], [0, 1, down], [0, 0, 1]]), "shift") if across or down else Motion()
+        for found in filter(None, (self._refine(self._full, rough, _REACH_PX + cell_px)[0], earlier)):
+            centre = np.mean(found.area, axis=0, keepdims=True)
+            apart_px = np.abs(transform_points(found.motion.matrix, centre) - centre - shifts_px).max(axis=1)
+            if apart_px.min() < _CELL_ROUNDING * cell_px:
+                return found
+        return Consensus(rough, 0, False, cell_px / 2, (np.zeros(2), np.ones(2)))
 
     def _candidate(self) -> Consensus | None:
         near, tried = self._refine(self._full, Motion(), _REACH_PX)
@@ -225,11 +240,8 @@ class _Pair:
         """None if the frames hold no evidence either way."""
         found, is_believed = self._candidate(), True
         if found is None or not found.is_spread:
-            if (rough := self._subject_shift()) is not None:
-                fine, _ = self._refine(self._full, rough, _REACH_PX + self._cells[0].side_px)
-                found = (
-                    fine or found or Consensus(rough, 0, False, self._cells[0].side_px / 2, (np.zeros(2), np.ones(2)))
-                )
+            if len(shifts_px := self._subject_shifts_px()):
+                found = self._follow_subject(shifts_px, found)
             elif self._are_unrelated():
                 return Consensus(Motion(kind="failed"), 0, False, 0.0)
             else:

@@ -18,7 +18,7 @@ SHAPE = (400, 600)
 @pytest.mark.parametrize("pattern", ["RGGB", scenes.X_TRANS])
 def test_a_hand_held_set_is_registered_and_beats_its_reference_frame(camera, pattern):
     error_px, error_over_reference, highlight_error = motion.hand_held_figures(replace(camera, pattern=pattern), SHAPE)
-    assert error_px < 0.2 and error_over_reference < 1 and highlight_error < 0.02
+    assert error_px < 0.06 and error_over_reference < 0.3 and highlight_error < 0.011
 
 
 def test_a_small_frame_is_registered_and_keeps_its_colours(camera):

@@ -57,9 +57,12 @@ def test_a_fixed_camera_is_not_aligned_to_the_clouds_and_the_sun_keeps_its_light
         view[350:] = 0.3 * uneven.patchwork(SHAPE, stops=0)[350:]
         views.append(2e5 * ndimage.gaussian_filter(view, (0.8, 0.8, 0)))
     merged = hdrnoise.merge(CAMERA.shoot("b", views, times_s.tolist()), space="mosaic")
-    truth = CAMERA.electrons_per_s(views[3]) * CAMERA.per_sample(CAMERA.to_value(times_s[3]), SHAPE)
+    to_value = CAMERA.per_sample(CAMERA.to_value(times_s[3]), SHAPE)
+    earliest, truth = (CAMERA.electrons_per_s(views[number]) * to_value for number in (0, 3))
     assert {entry["motion"]["kind"] for entry in merged.record["frames"]} == {"still"}
-    assert merged.value[distance < 9].sum() == pytest.approx(truth[distance < 9].sum(), rel=0.02)
+    assert merged.value[distance < 4].sum() == pytest.approx(truth[distance < 4].sum(), rel=0.02)
+    # The reference frame saturates around the sun, so the clouds there are those of the earlier frames.
+    assert earliest[distance < 9].sum() < merged.value[distance < 9].sum() < truth[distance < 9].sum()
     assert (merged.value / truth)[360:].std() < 0.04
 
 

@@ -20,7 +20,7 @@ def test_a_folder_of_pictures_merges_with_no_option_and_a_true_sigma(cli):
     save_pictures("b", shoot_pictures(scene, GAMMA, full_well_e=3000), TIMES_S)
     run = cli("merge", "b", "-o", "out.exr", "--json")
     assert run.document["estimator"] == "em" and run.document["crf"]["is_fitted"]
-    assert "taken to be those of sRGB" in run.err
+    assert run.document["camera"]["primaries"] == "assumed sRGB" and "sRGB" not in run.err
     channels, _ = read_channels("out.exr")
     value, sigma = (channels[name].astype(float) for name in ("G", "sigma.G"))
     truth = scene[..., 1] * np.median(value / scene[..., 1])
