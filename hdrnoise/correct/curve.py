@@ -90,4 +90,4 @@ class Curve(Levels):
         _look_up(code, _starts(self.cfa, *code.shape[1:], self.codes), self._table.reshape(-1), value, trust, step2)
         if self.cfa.channels == 3:
             trust_whole_pixels(trust.reshape(-1))
-        return Strip(area, code, value, trust, Variance(code=step2))
+        return Strip(area, lambda: code, value, trust, Variance(code=step2))

@@ -102,4 +102,4 @@ class Levels(BlackAndWhite):
         _above_black(code, black, clip, value, trust)
         if self.mixes_colours:
             trust_whole_pixels(trust.reshape(-1))
-        return Strip(area, code, value, trust)
+        return Strip(area, lambda: code, value, trust)

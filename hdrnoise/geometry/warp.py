@@ -1,5 +1,6 @@
 """Where the reference frame's pixels lie in another frame, and reading that frame at those places."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -46,6 +47,8 @@ class Warp:
     def _sources(self, area: Area, places: Array) -> Area:
         """One rectangle of the frame for each chunk of `area`, so that a turned frame is not read many times over."""
         period, size, starts = area.cfa.period_px, np.array(self.size), np.arange(0, area.width, CHUNK_PX)
+        # Without a flow, the extremes are in the first and the last row.
+        places = places[:, :, [0, -1]] if self.flow_px is None else places
         least = np.minimum.reduceat(places.min(axis=2), starts, axis=2).reshape(2, -1).T
         greatest = np.maximum.reduceat(places.max(axis=2), starts, axis=2).reshape(2, -1).T
         first = np.clip(least - REACH_PX, 0, size).astype(int) // period * period
@@ -83,4 +86,6 @@ class Warp:
 
         variance = replace(source.variance.map_arrays(at_nearest), share=share)
         headroom = at_nearest(np.asarray(source.headroom)) if np.ndim(source.headroom) else source.headroom
-        return Strip(area, at_nearest(source.code), value, trust, variance, headroom)
+        codes = source.code()
+        code = functools.cache(lambda: codes.take(nearest))
+        return Strip(area, code, value, trust, variance, headroom)

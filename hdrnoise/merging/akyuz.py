@@ -98,7 +98,7 @@ def corrected_frames(sampler: Sampler, weights: CodeWeights, parameters: Paramet
             if recipe.is_linear:
                 codes = codes * weights.steps_dn[index] + strip.area.tiled(recipe.frames[index].levels.black_dn)[0]
             codes = codes if out.dtype.kind == "f" else np.clip(np.rint(codes), 0, np.iinfo(out.dtype).max)
-            out[:] = np.where(samples.trust[index].reshape(out.shape) > 0, codes, strip.code[0])
+            out[:] = np.where(samples.trust[index].reshape(out.shape) > 0, codes, strip.code()[0])
 
     sampler.for_each_block(work)
     return results

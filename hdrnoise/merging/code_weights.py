@@ -45,7 +45,7 @@ class CodeWeights:
         recipe = self._sampler.recipe
         if recipe.is_linear or any(frame.corrections or frame.warp for frame in recipe.frames):
             return self.codes_of(samples, samples.value)
-        return np.array([strip.code.ravel() for strip in samples.strips], np.float32)
+        return np.array([strip.code().ravel() for strip in samples.strips], np.float32)
 
     def codes_of(self, samples: Samples, radiance: Array) -> Array:
         """The forward response: the code, with its fraction, that each frame records for `radiance`."""

@@ -136,8 +136,8 @@ PLAIN_VARIANCE = Variance()
 @dataclass(frozen=True)
 class Strip:
     area: Area
-    code: Array
-    """As recorded. After a warp, that of the nearest sample."""
+    code: Callable[[], Array]
+    """Gives the codes as recorded, which few methods need. After a warp, each is that of the nearest sample."""
     value: Array
     """Linear DN above black, float32. Where `trust` is 0 it is a lower bound, and 0 where there is no data."""
     trust: Array
@@ -156,11 +156,12 @@ class Strip:
         area = Area(self.area.cfa, np.array([[rows.start, left]]), rows.stop - rows.start, self.area.width)
 
         def part(plane: Array) -> Array:
-            return np.broadcast_to(plane, self.value.shape)[:, rows.start - top : rows.stop - top]
+            whole = plane if plane.shape == self.value.shape else np.broadcast_to(plane, self.value.shape)
+            return whole[:, rows.start - top : rows.stop - top]
 
         headroom = part(self.headroom) if isinstance(self.headroom, np.ndarray) else self.headroom
-        code, value, trust = map(part, (self.code, self.value, self.trust))
-        return type(self)(area, code, value, trust, self.variance.map_arrays(part), headroom)
+        variance = self.variance.map_arrays(part)
+        return type(self)(area, lambda: part(self.code()), part(self.value), part(self.trust), variance, headroom)
 
     def times(self, factor: Term) -> Self:
         """As if the frame had received `factor` times its light."""

@@ -1,5 +1,7 @@
 """A camera that shakes as real ones do, aligning on the right thing, and the choice of the reference frame."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tifffile
@@ -45,6 +47,18 @@ def test_global_alignment_has_no_flow_and_a_record_repeats_the_flow(tmp_path):
     np.testing.assert_array_equal(hdrnoise.merge(paths, like="a.json", output="b.exr", threads=1).value, first.value)
     page = (tmp_path / "a.html").read_text()
     assert "Which frame supplied each place" in page and "Motion from the reference frame" in page
+
+
+def test_a_large_frame_that_only_shifted_gets_no_flow_at_its_sharp_edges_or_its_glow(monkeypatch):
+    # The flow is then found in bins of 6 pixels, as at 24 MP.
+    monkeypatch.setattr("hdrnoise.measuring.flow._MOST_PIXELS", 45_000)
+    frames = map(hdrnoise.read, hdrnoise.simulate(noise="canon-t1i", size="1500x1000", output="b"))
+    frames = [
+        replace(frame, pixels=np.roll(frame.pixels, (6 * number, -10 * number), (0, 1)))
+        for number, frame in enumerate(frames)
+    ]
+    motions = [entry["motion"] for entry in hdrnoise.merge(frames, space="mosaic").record["frames"]]
+    assert sum(own["kind"] == "shift" for own in motions) == 4 and not any(own["has_flow"] for own in motions)
 
 
 def test_a_fixed_camera_is_not_aligned_to_the_clouds_and_the_sun_keeps_its_light():
