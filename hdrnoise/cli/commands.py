@@ -41,7 +41,9 @@ def _parameter(option: "Option", arguments: str) -> click.Parameter:
 
 
 def _execute(command: Command, config: str | None, values: dict[str, Any]) -> int:
+    from hdrnoise.cli.compiling import watching_compilation
     from hdrnoise.cli.terminal import TerminalJournal
+    from hdrnoise.numerics.parallel import core_count
 
     options = command.resolve(
         {name: value for name, value in values.items() if value not in (None, False, ())},
@@ -49,7 +51,8 @@ def _execute(command: Command, config: str | None, values: dict[str, Any]) -> in
     )
     if command.needs_output and not options.has("output"):
         raise UsageError("no output is given. Name it with -o, or put `output:` in a config.")
-    with TerminalJournal(options.quiet) as journal:
+    with_helper = command.name == "merge" and (options.threads or core_count()) > 1
+    with TerminalJournal(options.quiet) as journal, watching_compilation(journal.note_compilation, with_helper):
         outcome = command.run(replace(options, files_only=True), journal)
     journal.show_summary(outcome.summary)
     if options.json:

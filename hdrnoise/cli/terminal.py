@@ -2,11 +2,9 @@
 
 import contextlib
 import sys
-import threading
 from typing import Any, Self
 
 from hdrnoise.model.text import Table, printable
-from hdrnoise.numerics.jit import announce_compilation
 from hdrnoise.pipeline.journal import Journal
 
 
@@ -36,10 +34,8 @@ class TerminalJournal(Journal):
         self._quiet = quiet
         self._progress: Any = None
         self._task: Any = None
-        self._compiling = threading.Lock()
 
     def __enter__(self) -> Self:
-        announce_compilation(self._note_compilation)
         if not self._quiet and sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
@@ -50,12 +46,11 @@ class TerminalJournal(Journal):
         return self
 
     def __exit__(self, *failure: object) -> None:
-        announce_compilation(None)
         if self._progress is not None:
             self._progress.stop()
 
-    def _note_compilation(self) -> None:
-        if not self._quiet and self._compiling.acquire(blocking=False):
+    def note_compilation(self) -> None:
+        if not self._quiet:
             _print(
                 "hdrnoise: compiling for this processor; this takes some seconds, and happens once for each kind of "
                 "work"

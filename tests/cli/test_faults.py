@@ -87,6 +87,22 @@ def test_first_runs_at_once_compile_safely_and_only_once(tmp_path):
     assert "compiling" not in run_program("denoise", "in.exr", "--method", "bilateral", "-o", "d.exr", **options).stderr
 
 
+@pytest.mark.long
+def test_the_helper_of_a_first_merge_compiles_what_that_merge_needs(tmp_path, bracket):
+    def stored():
+        kernels = (path.name for path in (tmp_path / "cache").rglob("*.nbc"))
+        return {name for name in kernels if name.startswith(("kernels.", "bayer.", "tiles.", "demosaic"))}
+
+    variables = environment(NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    command = [sys.executable, "-c", "from hdrnoise.cli.compiling import compile_ahead; compile_ahead()"]
+    assert subprocess.run(command, env=variables, stdin=subprocess.DEVNULL).returncode == 0 and not stored()
+    with subprocess.Popen(command, env=variables, stdin=subprocess.PIPE) as helper:
+        assert helper.wait() == 0
+    ahead = stored()
+    assert run_program("merge", *bracket, "-o", "a.exr", "--threads", 1, env=variables).returncode == 0
+    assert len(ahead) > 12 and {name.split("-")[0] for name in stored() - ahead} <= {"kernels._fall_back"}
+
+
 def test_a_kernel_is_compiled_again_when_a_helper_or_a_constant_in_another_file_changes(tmp_path):
     imports = "from hdrnoise.numerics.jit import inlined, kernel\n"
     Path("main.py").write_text(
