@@ -1,7 +1,6 @@
 """The `hdrnoise` program: signals, errors and exit statuses."""
 
 import contextlib
-import ctypes
 import gc
 import os
 import signal
@@ -11,9 +10,9 @@ from types import FrameType
 from typing import NoReturn
 
 from hdrnoise.model.errors import HdrnoiseError
+from hdrnoise.numerics.allocator import keep_freed_memory
 
 _INTERRUPTED = 130
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
@@ -80,17 +79,9 @@ def _silence_libraries() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands each freed temporary array back to the system, and the next one pays for its pages again."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            for setting, size_bytes in ((_TRIM_THRESHOLD, 64 << 20), (_MMAP_THRESHOLD, 16 << 20)):
-                ctypes.CDLL(None).mallopt(setting, size_bytes)
-
-
 def main() -> NoReturn:
     _silence_libraries()
-    _keep_freed_memory()
+    keep_freed_memory()
     # Imports make many objects and no garbage, and searching them again and again takes a tenth of a small merge.
     gc.set_threshold(200_000)
     # The work is spread over threads here, and a second pool inside each would only compete with them.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,6 +70,8 @@ class Capture(BlackAndWhite):
     """(H, W), false where the file's alpha says that it has no data."""
     declared_curve: ResponseCurve | None = field(default=None, kw_only=True)
     """The curve that a picture's profile or colour tags state. A camera's own tone curve comes on top of it."""
+    on_reading: Callable[[], None] | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """For pixels that are mapped from a file: called whenever the samples are asked for."""
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -76,6 +79,8 @@ class Capture(BlackAndWhite):
 
     @property
     def samples(self) -> Array:
+        if self.on_reading is not None:
+            self.on_reading()
         return as_rows(self.pixels)
 
     @property

@@ -162,6 +162,7 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
     scaling = photometry.scaling(reference, recipe, request.scale, journal)
 
     journal.stage("Merging")
+    bracket.drop_views()
     radiance, facts = merge_samples(sampler := Sampler(bracket, recipe), method)
     if facts.clipped_share > MOSTLY_CLIPPED:
         journal.warn(

@@ -4,45 +4,28 @@ import contextlib
 import mmap
 import tempfile
 import threading
-import time
 import weakref
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hdrnoise.model.capture import Capture
 
 _MOST_BYTES_IN_MEMORY = 1_000_000_000
-_RELEASE_EVERY_S = 0.03
-_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_MOST_FRAMES_MAPPED = 3
+_lately_read: list[weakref.ref[mmap.mmap]] = []
 _lock = threading.Lock()
-_releaser: threading.Thread | None = None
 
 
-def _release_pages() -> bool:
-    """False once no frame is left."""
-    global _releaser
-    with _lock:
-        for pages in _maps:
-            with contextlib.suppress(OSError):
-                pages.madvise(mmap.MADV_DONTNEED)
-        _releaser = _releaser if _maps else None
-        return bool(_maps)
-
-
-def _keep_releasing() -> None:
+def _note_reading(pages: mmap.mmap) -> None:
     """Job schedulers count the mapped pages that a process has read. Handed back, they stay in the system's cache."""
-    while _release_pages():
-        time.sleep(_RELEASE_EVERY_S)
-
-
-def _watch(pages: mmap.mmap) -> None:
-    global _releaser
     with _lock:
-        _maps.add(pages)
-        if _releaser is None or not _releaser.is_alive():
-            _releaser = threading.Thread(target=_keep_releasing, daemon=True)
-            _releaser.start()
+        _lately_read[:] = [*(own for own in _lately_read if own() is not pages), weakref.ref(pages)]
+        oldest = _lately_read.pop(0)() if len(_lately_read) > _MOST_FRAMES_MAPPED else None
+    if oldest is not None and hasattr(mmap, "MADV_DONTNEED"):
+        with contextlib.suppress(OSError):
+            oldest.madvise(mmap.MADV_DONTNEED)
 
 
 def spilled(capture: Capture, frames: int) -> Capture:
@@ -57,6 +40,5 @@ def spilled(capture: Capture, frames: int) -> Capture:
             pages = mmap.mmap(stream.fileno(), pixels.nbytes)
     except OSError:
         return capture
-    if hasattr(mmap, "MADV_DONTNEED"):
-        _watch(pages)
-    return replace(capture, pixels=np.frombuffer(pages, pixels.dtype).reshape(pixels.shape))
+    mapped = np.frombuffer(pages, pixels.dtype).reshape(pixels.shape)
+    return replace(capture, pixels=mapped, on_reading=partial(_note_reading, pages))

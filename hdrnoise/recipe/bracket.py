@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from hdrnoise.model.capture import Capture
 from hdrnoise.model.strip import Area, Strip
+from hdrnoise.numerics.allocator import return_freed_memory
 from hdrnoise.recipe.recipe import FrameRecipe
 
 View = TypeVar("View")
@@ -23,6 +24,10 @@ class Bracket:
 
     def read(self, frame: FrameRecipe, area: Area) -> Strip:
         return frame.strip(self[frame], area)
+
+    def drop_views(self) -> None:
+        self._views.clear()
+        return_freed_memory()
 
     def view(self, frame: FrameRecipe, name: str, settings: Hashable, make: Callable[[], View]) -> View:
         """A reduced copy of a frame. It is kept for the next step, until the way that the frame is read changes."""

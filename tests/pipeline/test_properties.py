@@ -58,9 +58,9 @@ def test_a_seed_fixes_a_simulation():
 
 
 def test_frames_kept_in_temporary_files_give_the_same_image(bracket, monkeypatch):
-    expected, mapped = hdrnoise.merge(bracket), []
+    expected, mapped, note_reading = hdrnoise.merge(bracket), set(), spilling._note_reading
     monkeypatch.setattr(spilling, "_MOST_BYTES_IN_MEMORY", 0)
-    watch = spilling._watch
-    monkeypatch.setattr(spilling, "_watch", lambda pages: mapped.append(watch(pages)))
+    monkeypatch.setattr(spilling, "_MOST_FRAMES_MAPPED", 1)
+    monkeypatch.setattr(spilling, "_note_reading", lambda pages: (mapped.add(pages), note_reading(pages)))
     np.testing.assert_array_equal(hdrnoise.merge(bracket).value, expected.value)
     assert len(mapped) == len(bracket)
