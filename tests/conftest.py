@@ -9,6 +9,16 @@ from tests.support import scenes
 from tests.support.camera import Camera
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("long_but_first"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.long)
+            seen.add(item.function)
+
+
 @dataclass
 class Run:
     status: int

@@ -65,6 +65,7 @@ def photographs(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
+@pytest.mark.long_but_first
 def test_the_commands_of_a_page_run(page, photographs, cli):
     shutil.copytree(photographs, ".", dirs_exist_ok=True)
     for block in blocks(page, "(?:yaml|csv)"):

@@ -168,6 +168,7 @@ def test_memory_stays_flat_over_forty_brackets():
     assert peak_bytes("many") < 1.3 * peak_bytes("few")
 
 
+@pytest.mark.long
 def test_thirty_frames_make_one_bracket(camera):
     camera.shoot("card", scenes.textured(1e3, 1e6, (48, 72)), list(2.0 ** (np.arange(30) / 3 - 10)))
     assert statuses() == ["merged"]

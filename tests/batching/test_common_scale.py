@@ -20,6 +20,7 @@ from tests.support.camera import TIMES_S, tag
         ((1 / 71, 1 / 15, 1 / 3.9), (1 / 71, 1 / 15, 1 / 3.9)),
     ],
 )
+@pytest.mark.long_but_first
 def test_fixed_scales_use_the_time_that_the_shutter_gave(camera, scene, true_s, stated_s):
     exact, labelled = (
         camera.shoot("card/a", scene / 4),

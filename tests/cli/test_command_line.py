@@ -85,6 +85,7 @@ def test_times_in_every_spelling(bracket, written):
     assert hdrnoise.merge(bracket[0], times=written).record["frames"][0]["exposure_s"] == pytest.approx(0.004)
 
 
+@pytest.mark.long
 def test_streams_are_kept_apart_and_plain(bracket):
     loud = run_program("merge", "bracket", "-o", "a.exr", "--json", "--f-numbers", "8,8,8.5")
     assert json.loads(loud.stdout)["warnings"] and "warning" in loud.stderr and "\x1b" not in loud.stderr
@@ -100,6 +101,7 @@ def test_a_terminal_gets_progress(bracket):
     assert run.returncode == 0 and "Reading" in shown and "\x1b[" in shown
 
 
+@pytest.mark.long
 def test_names_and_tags_stay_text(camera, scene, cli):
     camera.model, camera.tags = HOSTILE, [tag("Artist", "text", HOSTILE)]
     for path in camera.shoot("b", scene):
@@ -127,6 +129,7 @@ def test_names_and_tags_stay_text(camera, scene, cli):
     ],
     ids=lambda value: value.split()[0] if isinstance(value, str) else "",
 )
+@pytest.mark.long_but_first
 def test_a_report_is_one_self_contained_page(cli, bracket, words, titles):
     sensor = calibration.camera_a((64, 96), dark_e_per_s=5)
     calibration.calibration_set(sensor, flat_count=4)

@@ -22,6 +22,7 @@ def snapshot():
 
 
 @pytest.mark.parametrize("suffix", ["exr", "dng", "tif", "hdr", "pfm"])
+@pytest.mark.long_but_first
 def test_a_full_disk(bracket, suffix):
     """A limit on the size of files fails a write midway, as a full disk does."""
     hdrnoise.merge(bracket, output=f"a.{suffix}")
@@ -46,6 +47,7 @@ def test_a_folder_that_cannot_be_written_is_found_before_the_work(cli, monkeypat
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.long_but_first
 def test_a_signal_while_writing(bracket, number):
     hdrnoise.merge(bracket, output="a.exr")
     before = snapshot()
@@ -65,6 +67,7 @@ def test_a_signal_while_writing(bracket, number):
 
 
 @pytest.mark.parametrize(("stream", "status"), [("stdout", 1), ("stderr", 0)])
+@pytest.mark.long_but_first
 def test_a_closed_pipe(bracket, stream, status):
     reader, writer = os.pipe()
     os.close(reader)
@@ -103,6 +106,7 @@ def test_the_helper_of_a_first_merge_compiles_what_that_merge_needs(tmp_path, br
     assert len(ahead) > 12 and {name.split("-")[0] for name in stored() - ahead} <= {"kernels._fall_back"}
 
 
+@pytest.mark.long
 def test_a_kernel_is_compiled_again_when_a_helper_or_a_constant_in_another_file_changes(tmp_path):
     imports = "from hdrnoise.numerics.jit import inlined, kernel\n"
     Path("main.py").write_text(

@@ -32,6 +32,7 @@ def test_the_python_interface_works_in_a_forked_pool(bracket):
 
 @pytest.mark.parametrize("has_links", [True, False])
 @pytest.mark.parametrize("held", ["a.tif", "a.json", "a.jpg"])
+@pytest.mark.long_but_first
 def test_a_refused_rename_leaves_all_the_old_outputs(bracket, cli, monkeypatch, held, has_links):
     def refuse(*_):
         raise PermissionError(13, "Access is denied")

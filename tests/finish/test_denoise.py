@@ -101,6 +101,7 @@ class TestNoHarm:
             )
             assert ring.mean() == pytest.approx(20, rel=0.05)
 
+    @pytest.mark.long_but_first
     def test_a_bracket_without_noise_is_nearly_unchanged(self, method, camera, scene):
         paths = camera.shoot("b", scene * 3 + 3e4, noisy=False)
         chosen = JOINT.get(method, {"denoise": method})
@@ -137,6 +138,7 @@ def test_strength_zero_changes_nothing_and_more_smooths_more():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("form", ["with sigma", "without sigma", "hdr"])
+@pytest.mark.long_but_first
 def test_a_developed_image_is_denoised_though_its_noise_is_correlated(method, form):
     scene = scenes.textured(0.3, 30, (300, 400), texture=0.15)
     name = "in.hdr" if form == "hdr" else "in.exr"

@@ -50,6 +50,7 @@ def test_a_light_does_not_ring_into_its_surround(camera, pattern):
 
 @pytest.mark.parametrize("pattern", ["RGGB", scenes.X_TRANS])
 @pytest.mark.parametrize("level_e_per_s", [30, 300])
+@pytest.mark.long_but_first
 def test_a_noisy_dark_patch_keeps_its_mean(camera, pattern, level_e_per_s):
     camera, scene = replace(camera, pattern=pattern), scenes.flat(float(level_e_per_s), (480, 480))
     scene[:, 400:] = 1e6
@@ -62,6 +63,7 @@ def test_a_noisy_dark_patch_keeps_its_mean(camera, pattern, level_e_per_s):
 
 @pytest.mark.parametrize(("pattern", "tolerance"), [("RGGB", 0.05), (scenes.X_TRANS, 0.08)])
 @pytest.mark.parametrize("space", ["camera", "srgb", "xyz"])
+@pytest.mark.long_but_first
 def test_sigma_follows_through_demosaicing_and_the_matrix(camera, pattern, tolerance, space):
     mixing = np.array([[0.7, 0.25, 0.05], [0.1, 0.75, 0.15], [0.03, 0.27, 0.7]])
     camera = replace(camera, pattern=pattern, tags=[tag("ColorMatrix1", "signed", mixing @ XYZ_TO_SRGB)])
@@ -95,6 +97,7 @@ def test_white_balance(camera, options, expected):
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.long_but_first
 def test_orientation_turns_the_image_as_exif_defines_it(camera, scene, bracket, orientation):
     upright = hdrnoise.merge(bracket).value
     turned = hdrnoise.merge(replace(camera, tags=[tag("Orientation", "short", orientation)]).shoot("b", scene))

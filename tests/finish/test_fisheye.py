@@ -29,6 +29,7 @@ def warnings_of(image):
 
 
 @pytest.mark.parametrize("projection", ["equidistant", "equisolid", "stereographic", "orthographic"])
+@pytest.mark.long_but_first
 def test_each_projection_gives_the_true_illuminance(projection):
     lens = Lens(projection)
     image = hdrnoise.merge(lens.shoot("b"), **lens.options)
@@ -39,6 +40,7 @@ def test_each_projection_gives_the_true_illuminance(projection):
 
 
 @pytest.mark.parametrize(("scale", "field_deg"), [("reference", 180), ("luminance", 180), ("ev:5", 200)])
+@pytest.mark.long_but_first
 def test_radiances_own_programs_read_the_true_light(scale, field_deg):
     lens = Lens(size=(480, 640), circle=(322, 238, 230), field_deg=field_deg)
     hdrnoise.merge(lens.shoot("b"), **lens.options, scale=scale, output="a.hdr")
@@ -87,6 +89,7 @@ def test_a_source_of_one_pixel_keeps_its_flux(projection, circle):
     np.testing.assert_allclose(found, expected, rtol=0.006)
 
 
+@pytest.mark.long
 def test_the_number_of_threads_changes_no_pixel_of_a_tall_image():
     lens = Lens(size=(700, 720), circle=(362, 349, 345))
     paths = lens.shoot("b", SUN)
@@ -123,6 +126,7 @@ def test_the_circle_is_found_beside_flare_dark_parts_and_sharper_edges(size, cir
 
 
 @pytest.mark.parametrize("orientation", [3, 6, 7])
+@pytest.mark.long_but_first
 def test_a_circle_is_given_in_the_upright_cropped_image(orientation):
     tags = [
         tag("Orientation", "short", orientation),
@@ -176,6 +180,7 @@ def test_a_circle_that_the_frame_cuts_is_said_to_lack_light():
 
 
 @pytest.mark.parametrize("scale", ["reference", "luminance"])
+@pytest.mark.long_but_first
 def test_a_lux_meter_fixes_the_scale_for_this_bracket_and_the_next(scale):
     first = hdrnoise.merge(
         Lens().shoot("a", sensitivity=0.7), **Lens().options, scale=scale, illuminance=ROOM_LX, output="a.exr"
@@ -189,6 +194,7 @@ def test_a_lux_meter_fixes_the_scale_for_this_bracket_and_the_next(scale):
     assert other.record["lens"]["circle"] == first.record["lens"]["circle"]
 
 
+@pytest.mark.long
 def test_a_manual_lens_keeps_its_metered_scale_at_other_times():
     def shoot(folder, times_s):
         scene = Lens().image(room) * fisheye.E_PER_CD_M2_S
@@ -204,6 +210,7 @@ def test_a_manual_lens_keeps_its_metered_scale_at_other_times():
 
 
 @pytest.mark.parametrize("fixed", [{"luminance_factor": 1}, {"metered": (100, 140, 20, 20, 2000)}, {}])
+@pytest.mark.long_but_first
 def test_a_lux_meter_restores_a_saturated_sun(fixed):
     paths, true_lx = Lens().shoot("b", SUN), fisheye.illuminance_lx(SUN)
     plain = hdrnoise.merge(paths, **Lens().options, **fixed)

@@ -83,6 +83,7 @@ def warp_2(planes):
 
 @pytest.mark.parametrize("kind", ["rectilinear", "fisheye", "newer"])
 @pytest.mark.parametrize("space", ["srgb", "acescg", "camera"])
+@pytest.mark.long_but_first
 def test_a_dngs_warp_puts_each_colour_in_its_place(camera, kind, space):
     scales, (first, second) = (1.006, 1, 0.995), (0.004, -0.006) if kind == "rectilinear" else (0, 0)
 
@@ -152,6 +153,7 @@ def test_the_database_corrects_as_its_own_library_does(stated, wanted):
     ("stated", "said"),
     [("EF24-105mm f/4L IS UZM", CANON), ("24-105mm", "fits several"), ("", "does not name its lens")],
 )
+@pytest.mark.long_but_first
 def test_an_unknown_lens_is_left_as_it_is_with_near_names(scene, stated, said):
     pytest.importorskip("lensfunpy")
     paths = canon(stated).shoot("b", scene)

@@ -95,6 +95,7 @@ def test_a_colour_far_from_white_has_no_temperature():
         ("5,5,9", 2, "X,Y,W,H"),
     ],
 )
+@pytest.mark.long_but_first
 def test_a_wrong_region_gets_a_clear_error(cli, region, status, said):
     hdrnoise.merge(fisheye.Lens().shoot("b"), **fisheye.Lens().options, output="a.exr")
     run = cli("measure", "a.exr", "--region", region)

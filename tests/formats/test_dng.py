@@ -101,6 +101,7 @@ def test_an_undeveloped_output_renders_like_its_frames(through, scale):
 
 
 @pytest.mark.parametrize("scale", ["ev:10", "luminance"])
+@pytest.mark.long_but_first
 def test_baseline_exposure_counts_at_fixed_scales_only(camera, scene, scale):
     normal = camera.shoot("normal", scene)
     # A highlight mode states ISO 400, and amplifies as ISO 100.

@@ -70,6 +70,7 @@ def test_the_shadows_of_a_very_wide_bracket_survive_saving(camera, cli):
 
 
 @pytest.mark.parametrize("name", ["été 写真", os.fsdecode(b"caf\xe9"), "[a] *b"])
+@pytest.mark.long_but_first
 def test_any_name_works_for_inputs_and_outputs(camera, scene, cli, name):
     for path in camera.shoot(name, scene):
         path.rename(path.with_name(f"{name} {path.name}"))

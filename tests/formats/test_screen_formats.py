@@ -90,6 +90,7 @@ def test_an_hdr_avif_declares_pq():
 
 
 @pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.tif", "a.avif", "a.jxl", "hdr.jpg", "hdr.avif", "hdr.jxl"])
+@pytest.mark.long_but_first
 def test_a_picture_carries_its_exif_and_is_the_same_on_any_number_of_threads(name):
     data, *others = (written(name, room((300, 400)), hdr="hdr" in name, threads=count) for count in (1, 2, 5))
     assert others == [data, data]

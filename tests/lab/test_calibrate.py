@@ -205,6 +205,7 @@ def test_the_real_ccd_gives_its_published_figures():
 
 
 @needs_data
+@pytest.mark.long
 def test_the_real_flats_as_a_bracket_give_the_gain_and_a_true_sigma():
     sides, times_s = ccd_brackets()
     one, other = (hdrnoise.merge(paths, times=times_s, black=CCD_BLACK_DN) for paths in sides)

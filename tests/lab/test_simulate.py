@@ -23,6 +23,7 @@ def test_photon_and_read_noise_prnu_dark_current_and_clipping():
 
 
 @pytest.mark.parametrize("cfa", ["RGGB", "GRBG", "xtrans", "grey"])
+@pytest.mark.long_but_first
 def test_a_simulated_bracket_merges_back_to_its_truth(cfa):
     hdrnoise.simulate(output="b", size="360x240", cfa=cfa, isos=200)
     merged = hdrnoise.merge("b", space="mosaic", noise="b/noise.json")

@@ -14,11 +14,13 @@ SHAPE = (400, 600)
 
 
 @pytest.mark.parametrize("is_night", [True, False])
+@pytest.mark.long
 def test_defects_go_and_stars_keep_their_light(is_night):
     left_share, worst_star = flaws.defect_figures((600, 900), is_night)
     assert left_share <= 0.05 and worst_star == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.long
 def test_a_hot_pixel_is_mended_on_the_sensor_before_the_frames_are_aligned(camera, tmp_path):
     scene, dark = scenes.textured(3e3, 3e4, SHAPE, texture=0.2), np.zeros(SHAPE)
     dark[40:-40:40, 41:-40:41] = 3e5
@@ -30,6 +32,7 @@ def test_a_hot_pixel_is_mended_on_the_sensor_before_the_frames_are_aligned(camer
 
 
 @pytest.mark.parametrize("overload", [3, 8, 30])
+@pytest.mark.long_but_first
 def test_a_sun_that_the_longer_frames_record_as_black_keeps_its_light(overload):
     assert flaws.black_sun_share(SHAPE, overload=overload) == pytest.approx(1, abs=0.02)
 
@@ -52,6 +55,7 @@ def sharp_everywhere(_, high, shape):
 @pytest.mark.parametrize(
     ("prnu", "draw"), [(0, sharp_everywhere), *((prnu, scenes.textured) for prnu in (0, 0.005, 0.012))]
 )
+@pytest.mark.long_but_first
 def test_sigma_includes_the_pixels_differences_in_sensitivity(prnu, draw):
     shape = (800, 1200)
     camera = replace(uneven.CAMERA, sensitivity=1 + prnu * np.random.default_rng(5).standard_normal(shape))

@@ -171,6 +171,7 @@ def test_an_iso_setting_that_the_data_does_not_follow_is_corrected_as_a_gain(cam
 
 @pytest.mark.parametrize("level_e_per_s", [300, 1e3, 1e4, 1e5])
 @pytest.mark.parametrize("times_s", [(1 / 64,) * 3, TIMES_S])
+@pytest.mark.long_but_first
 def test_a_dim_even_wall_keeps_its_true_ratios(times_s, level_e_per_s):
     paths = Camera(read_e=0.7, adc_dn=0.1).shoot("b", scenes.flat(level_e_per_s, (400, 600)), times_s)
     record = hdrnoise.merge(paths, space="mosaic").record

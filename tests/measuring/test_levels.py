@@ -142,6 +142,7 @@ SETTINGS = {"time": (TIMES_S, (100,) * 3), "iso": ((1 / 64,) * 3, (100, 400, 160
 
 @pytest.mark.parametrize("settings", SETTINGS)
 @pytest.mark.parametrize("limit", UNEVEN_LIMITS)
+@pytest.mark.long_but_first
 def test_an_uneven_clipping_level_leaves_no_dark_specks_and_a_neutral_light(camera, limit, settings):
     times_s, isos = SETTINGS[settings]
     unit, scene = camera.to_value(iso=isos[1]), scenes.grey(np.geomspace(0.02, 3, 128) * np.ones((128, 1)))

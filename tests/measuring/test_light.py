@@ -20,6 +20,7 @@ def kinds(record):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long_but_first
 def test_the_merge_stays_near_the_bound_with_a_true_sigma(name, seed):
     found = uneven.merged_efficiency(name, SHAPE, seed=seed)
     assert found.mean_db < CASES[name].goal_db and 0.85 < found.error_over_sigma < 1.15
@@ -37,6 +38,7 @@ def test_ideal_frames_get_no_correction_and_no_pixel_changes():
 @pytest.mark.parametrize(
     ("name", "kind"), [("LED bands", "light"), ("one frame through a filter", "colour"), ("2% droop", "linearity")]
 )
+@pytest.mark.long
 def test_a_correction_is_recorded_plotted_repeated_and_can_be_turned_off(name, kind, tmp_path):
     paths, _ = uneven.shoot(CASES[name], SCENE)
     merged = hdrnoise.merge(paths, output="a.exr", report="a.html")
@@ -56,6 +58,7 @@ def test_a_longer_frame_without_bands_overrules_those_of_the_reference():
 
 
 @pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.long_but_first
 def test_only_the_frame_behind_an_unstated_filter_is_corrected(is_first):
     scene = SCENE * np.where(np.hypot(*(np.indices(SHAPE) - 200)) < 30, 3000, 1)[..., None]
     true_s, stated_s = ([own, *FIVE_TIMES_S][:: 1 if is_first else -1] for own in (1 / 1024 / 400, 1 / 1024))
@@ -93,6 +96,7 @@ def over_truth(merged):
     ],
     ids=["first brighter", "fourth darker", "white balance drifts"],
 )
+@pytest.mark.long_but_first
 def test_pictures_with_gains_of_their_own_do_not_bend_the_curve(gains):
     np.testing.assert_allclose(over_truth(shot_with(gains)), 1, atol=0.03)
 
@@ -101,6 +105,7 @@ def test_pictures_that_saturate_below_the_top_code_keep_their_highlights():
     np.testing.assert_allclose(over_truth(shot_with([1] * 5, top=248)), 1, atol=0.03)
 
 
+@pytest.mark.long
 def test_a_frame_that_no_common_curve_fits_is_named_and_raises_sigma():
     flatter = (pictures.GAMMA[0] ** 1.7, pictures.GAMMA[1])
     odd, sound = shot_with([1] * 5, [*[pictures.GAMMA] * 3, flatter, pictures.GAMMA]), shot_with([1] * 5)

@@ -16,6 +16,7 @@ SHAPE = (400, 600)
 
 
 @pytest.mark.parametrize("pattern", ["RGGB", scenes.X_TRANS])
+@pytest.mark.long_but_first
 def test_a_hand_held_set_is_registered_and_beats_its_reference_frame(camera, pattern):
     error_px, error_over_reference, highlight_error = motion.hand_held_figures(replace(camera, pattern=pattern), SHAPE)
     assert error_px < 0.06 and error_over_reference < 0.3 and highlight_error < 0.011
@@ -44,6 +45,7 @@ def test_shifts_of_a_twentieth_of_the_width_and_perspective_are_followed(camera)
         assert np.quantile(np.abs(ratio[edge][~merged.clipped[edge]] - 1), 0.9) < 0.15
 
 
+@pytest.mark.long
 def test_hand_held_pictures_are_registered_before_their_curve_is_fitted():
     scene = scenes.textured(0.3, 100, SHAPE)
     moves = [scenes.seen_from(scene, (5.3 * step, -3.1 * step), 0.15 * step) for step in range(-2, 3)]
@@ -77,6 +79,7 @@ STILL_SETS = {
 
 
 @pytest.mark.parametrize("name", STILL_SETS)
+@pytest.mark.long_but_first
 def test_a_tripod_set_is_left_exactly_as_it_is(camera, name):
     scene, times_s = STILL_SETS[name]
     paths = camera.shoot("b", scene, times_s)
@@ -89,6 +92,7 @@ def test_a_tripod_set_is_left_exactly_as_it_is(camera, name):
 
 @pytest.mark.parametrize("kind", ["RAW", "linear pictures", "pictures"])
 @pytest.mark.parametrize("times_s", [FIVE_TIMES_S, (1 / 1024, 1 / 32, 1)])
+@pytest.mark.long_but_first
 def test_hard_edges_that_clip_are_not_taken_for_motion(camera, kind, times_s):
     scene = room(160, 240)
     if kind == "RAW":
@@ -101,6 +105,7 @@ def test_hard_edges_that_clip_are_not_taken_for_motion(camera, kind, times_s):
 
 @pytest.mark.parametrize("step_px", [10, 70])
 @pytest.mark.parametrize("level", [500, 4e4, 9e5, 5e6], ids=["dark", "similar", "bright", "clipped"])
+@pytest.mark.long_but_first
 def test_a_moving_block_appears_once_and_the_rest_keeps_its_snr(camera, level, step_px):
     views, path = motion.with_moving_block(scenes.textured(2e4, 2e5, SHAPE), level, step_px)
     if level > camera.limit_e_per_s(1 / 64)[1]:

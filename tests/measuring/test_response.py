@@ -22,6 +22,7 @@ def assert_sound(curve):
 
 
 @pytest.mark.parametrize("method", [name for name in CURVE_METHODS if name != "log"])
+@pytest.mark.long_but_first
 def test_each_method_recovers_a_curve_and_repeats_itself(method):
     frames = shoot_pictures(picture_scene(SHAPE), S_CURVE)
     first, second = (hdrnoise.fit_crf(frames, times=TIMES_S, method=method, threads=count) for count in (1, 2))
@@ -82,6 +83,7 @@ def test_under_noise_goossens_beats_debevec():
 
 
 @pytest.mark.parametrize("method", CURVE_METHODS)
+@pytest.mark.long_but_first
 def test_codes_that_never_occur_are_reported_and_the_curve_stays_finite(method):
     frames = shoot_pictures(scenes.textured(0.1, 0.45, SHAPE), GAMMA, (1 / 4, 1 / 2, 1))
     curve = hdrnoise.fit_crf(frames, times="1/4,1/2,1", method=method)
@@ -110,6 +112,7 @@ def test_each_channel_gets_its_own_curve():
 
 
 @pytest.mark.parametrize("kind", ["16-bit", "grey", "mosaic", "two frames"])
+@pytest.mark.long_but_first
 def test_other_kinds_of_bracket(kind):
     scene, times_s = picture_scene(SHAPE), TIMES_S[2:4] if kind == "two frames" else TIMES_S
     scene = {"grey": scene[..., 1], "mosaic": scenes.mosaic(scene)}.get(kind, scene)
@@ -147,6 +150,7 @@ def test_a_bracket_that_cannot_determine_a_curve_is_told_so(scene, times_s, caus
     ("name", "flags", "tolerance"),
     [("c.json", [], 1e-9), ("c.rsp", [], 0.01), ("c.m", [], 1e-4), ("c.m", ["--m-format", "luminance-hdr"], 1e-3)],
 )
+@pytest.mark.long_but_first
 def test_a_curve_survives_each_format_and_serves_a_merge(cli, name, flags, tolerance):
     paths = pictures.save_pictures("b", shoot_pictures(picture_scene(SHAPE), GAMMA), TIMES_S)
     document = cli("fit-crf", "b", "-o", name, "--json", *flags).document

@@ -25,12 +25,14 @@ FLOORS_DB = {
 
 
 @pytest.mark.parametrize("name", FLOORS_DB)
+@pytest.mark.long
 def test_a_shaking_camera_costs_little_and_sigma_knows_how_much(name):
     found = shaking.figures(*shaking.shoot(name, SHAPE))
     assert found.usable_db > FLOORS_DB[name][0] and found.saturated_db > FLOORS_DB[name][1]
     assert 0.8 < found.error_over_sigma < 1.4 and found.record["moved_share"] < 0.05
 
 
+@pytest.mark.long
 def test_a_blurred_frame_does_no_harm():
     paths, scene = shaking.shoot("the longest frame blurred", SHAPE)
     with_it, without = (shaking.figures(chosen, scene, reference=2) for chosen in (paths, paths[:-1]))
@@ -38,6 +40,7 @@ def test_a_blurred_frame_does_no_harm():
     assert with_it.error_over_sigma < 1.4 and with_it.record["moved_share"] < 0.05
 
 
+@pytest.mark.long
 def test_global_alignment_has_no_flow_and_a_record_repeats_the_flow(tmp_path):
     paths, scene = shaking.shoot("rolling shutter", SHAPE)
     local, whole = shaking.figures(paths, scene), shaking.figures(paths, scene, align="global")
@@ -49,6 +52,7 @@ def test_global_alignment_has_no_flow_and_a_record_repeats_the_flow(tmp_path):
     assert "Which frame supplied each place" in page and "Motion from the reference frame" in page
 
 
+@pytest.mark.long
 def test_a_large_frame_that_only_shifted_gets_no_flow_at_its_sharp_edges_or_its_glow(monkeypatch):
     # The flow is then found in bins of 6 pixels, as at 24 MP.
     monkeypatch.setattr("hdrnoise.measuring.flow._MOST_PIXELS", 45_000)
@@ -61,6 +65,7 @@ def test_a_large_frame_that_only_shifted_gets_no_flow_at_its_sharp_edges_or_its_
     assert sum(own["kind"] == "shift" for own in motions) == 4 and not any(own["has_flow"] for own in motions)
 
 
+@pytest.mark.long
 def test_a_fixed_camera_is_not_aligned_to_the_clouds_and_the_sun_keeps_its_light():
     distance = np.hypot(*(np.indices(SHAPE) - np.array([120, 400])[:, None, None]))
     clouds = np.clip(scenes.smooth_noise(SHAPE, 8, 1) + 0.25 * scenes.smooth_noise(SHAPE, 2, 2), 0, 1.5)
@@ -114,6 +119,7 @@ def test_a_reference_that_is_no_frame_is_refused(bracket, choice, words):
         hdrnoise.merge(bracket, reference=choice)
 
 
+@pytest.mark.long
 def test_a_sharper_neighbour_of_a_blurred_reference_is_suggested():
     _, scene = shaking.shoot("tripod", SHAPE)
     views = [scene, scene, ndimage.uniform_filter1d(scene, 7, axis=1), scene, scene]

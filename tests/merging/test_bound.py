@@ -24,6 +24,7 @@ def test_with_the_true_profile_em_reaches_the_bound(tmp_path, name, kind):
 
 @pytest.mark.parametrize("kind", BRACKETS)
 @pytest.mark.parametrize("name", PRESET_CAMERAS)
+@pytest.mark.long_but_first
 def test_with_no_option_the_merge_measures_its_noise_and_reaches_the_bound(tmp_path, name, kind):
     camera = PRESET_CAMERAS[name]
     found = merged_efficiency(tmp_path, camera, *BRACKETS[kind], SHAPE, with_profile=False)
@@ -35,6 +36,7 @@ def test_with_no_option_the_merge_measures_its_noise_and_reaches_the_bound(tmp_p
         np.testing.assert_allclose(setting["read_noise_dn"], camera.read_noise_dn(setting["iso"]), rtol=0.05)
 
 
+@pytest.mark.long
 def test_the_noise_estimate_withstands_motion_and_wrong_times(camera):
     scene = scenes.textured(30, 2e7, SHAPE, texture=0.5)
     views = [scene.copy() for _ in FIVE_TIMES_S]

@@ -289,6 +289,7 @@ def test_every_method_is_near_the_truth_and_sound_where_all_weights_vanish(metho
 
 
 @pytest.mark.parametrize("method", METHODS[: len(ESTIMATORS)] + [{"weighting": name} for name in WEIGHTINGS], ids=str)
+@pytest.mark.long_but_first
 def test_every_method_works_on_pictures(method):
     scene = pictures.picture_scene((100, 150))
     scene[:10, :10], scene[:10, 10:20] = 1e4, 0
@@ -332,6 +333,7 @@ def test_a_parameter_that_the_method_would_ignore_is_an_error(options):
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.long_but_first
 def test_no_estimator_uses_a_frame_where_something_moved(name, camera):
     scene, block = scenes.textured(3e4, 1e5, (128, 192)), np.s_[40:80, 60:120]
     shaded = scene.copy()

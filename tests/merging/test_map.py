@@ -45,6 +45,7 @@ def test_the_solver_approaches_a_direct_solution_in_shadows_and_highlights_alike
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.long_but_first
 def test_every_step_lowers_the_cost_and_tv_keeps_the_edge_that_gmrf_blurs(kind):
     merged = merger(kind, scenes.grey(np.where(np.arange(120) < 60, 1.0, 4.0) * np.ones((400, 1))))
     plain, steps = merged().value[1::2, ::2], {}
@@ -61,6 +62,7 @@ def test_every_step_lowers_the_cost_and_tv_keeps_the_edge_that_gmrf_blurs(kind):
 
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.long_but_first
 def test_the_light_is_kept_in_all_and_in_shadows_middle_tones_and_highlights(kind, prior):
     scene = scenes.textured(0.1, 100, (200, 300))
     merged = merger(kind, scene)
@@ -74,6 +76,7 @@ def test_the_light_is_kept_in_all_and_in_shadows_middle_tones_and_highlights(kin
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("brightness", [10, 100])
+@pytest.mark.long_but_first
 def test_point_lights_keep_their_light(kind, prior, brightness):
     scene, lights = scenes.textured(0.5, 3, (200, 300), texture=0.05), np.s_[10::21, 10::23]
     scene[lights] *= brightness
@@ -83,6 +86,7 @@ def test_point_lights_keep_their_light(kind, prior, brightness):
 
 
 @pytest.mark.parametrize("variance", [15, 30])
+@pytest.mark.long_but_first
 def test_one_prior_weight_beats_the_hat_and_em_on_renus_pictures(variance):
     shot = NoisyPictures(scenes.textured(0.05, 100, (200, 300), texture=0.1), variance)
     errors_db = shot.errors_db()

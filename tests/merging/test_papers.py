@@ -59,6 +59,7 @@ def test_granados_leads_kirk_and_andersen_by_knowing_the_fixed_patterns(tmp_path
 
 @pytest.mark.parametrize("gain", [0.25, 1, 4])
 @pytest.mark.parametrize("read_noise_dn", [8, 16])
+@pytest.mark.long_but_first
 def test_goossens_gains_a_decibel_at_high_offset_noise_and_the_hat_in_its_formula_does_too(read_noise_dn, gain):
     gains_db = papers.goossens(read_noise_dn, gain, fitted=False)
     assert min(gains_db[name] for name in ("goossens", "goossens-mmse", "de-neve")) > 1
@@ -71,6 +72,7 @@ def test_goossens_loses_where_the_shadows_hold_single_electrons_and_no_read_nois
 
 
 @pytest.mark.parametrize("read_noise_dn", [2, 16])
+@pytest.mark.long
 def test_goossens_gains_more_once_the_response_is_fitted_too(read_noise_dn):
     gains_db = papers.goossens(read_noise_dn)
     assert gains_db["fitted"] > gains_db["goossens"] + 1
@@ -89,6 +91,7 @@ def test_akyuz_averaging_beats_leaving_dark_frames_out_which_loses_the_highlight
     assert averaged < 0.85 * dropped and kept < 1.5 / 2**count
 
 
+@pytest.mark.long
 def test_akyuz_beats_robertson_by_the_curve_and_not_by_the_weights():
     ours, theirs = {"estimator": "akyuz", "cluster_size": 5}, {"weighting": "robertson"}
     assert papers.akyuz(**ours)[0] == pytest.approx(papers.akyuz(**theirs)[0], rel=0.1)

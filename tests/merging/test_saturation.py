@@ -19,6 +19,7 @@ def assert_no_specks_and_better_than_the_hat(shot):
 
 @pytest.mark.parametrize("bracket", BRACKETS)
 @pytest.mark.parametrize("is_grey", [True, False])
+@pytest.mark.long_but_first
 def test_noise_after_saturation_leaves_no_dark_specks(bracket, is_grey):
     assert_no_specks_and_better_than_the_hat(NoisyPictures(SCENE[..., 1] if is_grey else SCENE, 20, BRACKETS[bracket]))
 

@@ -55,6 +55,7 @@ def one_frame():
 @pytest.mark.parametrize(
     "make", [wrong_times, hand_held, moving_pictures, bare_mosaics, floats_with_no_times, calibrated, one_frame]
 )
+@pytest.mark.long_but_first
 def test_the_same_frames_give_the_same_image(make):
     frames, options = make()
     first = hdrnoise.merge(frames, output="first.exr", **options)

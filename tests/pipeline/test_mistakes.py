@@ -141,6 +141,7 @@ def test_a_merged_dng_on_any_scale_gives_the_same_luminance(scale):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "pfm", "dng", "hdr"])
+@pytest.mark.long_but_first
 def test_the_record_tells_what_a_file_cannot(suffix):
     CAMERA.shoot("b", SCENE)
     for name in ("a.exr", f"b.{suffix}"):

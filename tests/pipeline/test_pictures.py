@@ -39,6 +39,7 @@ def test_pure_black_stays_near_zero():
 
 
 @pytest.mark.parametrize("options", [{}, {"weighting": "debevec"}, {"weighting": "uniform"}, {"estimator": "ppne"}])
+@pytest.mark.long_but_first
 def test_a_patch_that_one_frame_of_nine_holds_has_that_frames_value(options):
     times_s, scene = 2.0 ** np.arange(-8, 1), picture_scene(SHAPE)
     scene[32:96, 32:96] = 0.62 / times_s[0]
@@ -137,6 +138,7 @@ def test_jpeg_ringing_and_one_channel_clipping_first_cause_no_cast():
 
 
 @pytest.mark.parametrize("kind", ["jpg", "png", "png16"])
+@pytest.mark.long_but_first
 def test_simulated_pictures_merge_back_to_their_truth(kind):
     hdrnoise.simulate(output="b", format=kind, crf="gamma:2.4", size="300x200")
     ratio = hdrnoise.merge("b").value / hdrnoise.read("b/truth.exr").value

@@ -28,6 +28,7 @@ def drawn_bracket(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long_but_first
 def test_frame_order_and_thread_count_change_no_bit(seed):
     paths, _ = drawn_bracket(seed)
     options = {"denoise": ("off", "dct", "tv")[seed % 3]}
@@ -38,6 +39,7 @@ def test_frame_order_and_thread_count_change_no_bit(seed):
 
 
 @pytest.mark.parametrize("seed", range(8, 14))
+@pytest.mark.long_but_first
 def test_scaling_all_times_scales_the_radiance(seed):
     paths, times_s = drawn_bracket(seed)
     factor = np.random.default_rng(seed).uniform(0.01, 100)
