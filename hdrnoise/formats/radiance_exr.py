@@ -150,7 +150,8 @@ def _rendering(stored: Document) -> Rendering:
 
 def _grain(stored: Document) -> Grain:
     correlation = stored["correlation"] and Correlation(**_fields(stored["correlation"], "pixel", "area"))
-    return Grain(Cfa(**_fields(stored["cfa"])), np.array(stored["gains"]), np.array(stored["matrix"]), correlation)
+    cfa, curve_error = Cfa(**_fields(stored["cfa"])), float(stored.get("curve_error", 0))
+    return Grain(cfa, np.array(stored["gains"]), np.array(stored["matrix"]), correlation, curve_error)
 
 
 def _standard_fields(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hdrnoise.model.arrays import Array
 from hdrnoise.model.cfa import Cfa
 
@@ -30,7 +32,17 @@ class Grain:
     """(image colours, merged colours): applied after `gains` and demosaicing."""
     correlation: Correlation | None = None
     """None for a sensor's own samples, which are independent, and for pictures whose frames did not show it."""
+    curve_error: float = 0.0
+    """The relative error of the response curve. It is part of sigma, but neither averages out nor can be filtered."""
 
     @property
     def is_known(self) -> bool:
         return not self.cfa.interleaved or self.correlation is not None
+
+    def noise_alone(self, value: Array, sigma: Array) -> Array:
+        """Sigma without the curve's error. Rounding and a colour matrix make that inexact, so some is always left."""
+        if not self.curve_error:
+            return sigma
+        variance = np.square(sigma, dtype=np.float32)
+        of_curve = np.square(self.curve_error * value, dtype=np.float32)
+        return np.asarray(np.sqrt(np.maximum(variance - of_curve, variance / 400)))

@@ -103,7 +103,7 @@ def measurement(image: Radiance, regions: tuple[Region, ...], name: str, journal
     return {
         "scale_source": source,
         "scale_uncertainty": SCALE_UNCERTAINTY.get(source or ""),
-        "ratio_uncertainty": units.ratio_error or None,
+        "ratio_uncertainty": np.hypot(units.ratio_error, image.grain.curve_error if image.grain else 0) or None,
         **({} if view is None else _illuminance(image, view, name, journal)),
         "regions": [_region(image, region, name, journal) for region in regions],
     }

@@ -10,6 +10,7 @@ from hdrnoise.correct.linearity import Linearity
 from hdrnoise.measuring.alignment import align
 from hdrnoise.measuring.black_sun import find_black_suns
 from hdrnoise.measuring.crushed_toe import lift_crushed_toes
+from hdrnoise.measuring.curve_error import measure_curve_error
 from hdrnoise.measuring.defects import find_defects, with_defects
 from hdrnoise.measuring.deghost import find_ghosts
 from hdrnoise.measuring.exposures import fit_curve, fit_or_assume_curve, order_by_brightness, refine_exposures
@@ -178,6 +179,7 @@ def scene_steps(settings: Measuring) -> Steps:
         *([("Comparing the frames", lift_crushed_toes)] if settings.refines_exposures else []),
         *comparing,
         *_if(_may_have_flow, _flow_steps(settings) + _if(_has_flow, comparing)),
+        *([("Comparing the frames", measure_curve_error)] if comparing else []),
         review_step(settings),
     ]
 

@@ -168,6 +168,8 @@ class NoiseModel:
     shared_relative: float = 0.0
     shared_absolute: float = 0.0
     """Errors that all frames share, so no weighting reduces them; the second where the reference's white is 1."""
+    curve_error: float = 0.0
+    """Relative, and shared too. It is no noise: neighbouring pixels of one tone have the same."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,23 +30,28 @@ def methods():
     against_first("Each method at 24 MP", best({name: merge(f"24mp {flag}") for name, flag in flags.items()}, 2))
 
 
-def hand_held_copy(frames, folder):
-    """Whole tiles of the pattern are moved, but every frame is resampled all the same."""
+def hand_held_copy(frames, folder, sway_px=0):
+    """Whole tiles of the pattern are moved, but every frame is resampled all the same. A sway calls for the flow."""
     Path(folder).mkdir()
     for number, path in enumerate(frames):
         frame = hdrnoise.read(path)
+        pixels = np.roll(frame.pixels, (6 * number, -10 * number), (0, 1))
+        for index, row in enumerate(pixels):
+            row[:] = np.roll(row, 2 * round(sway_px / 2 * np.sin(2 * number + 8 * index / len(pixels))))
         with Path(folder, path.name).open("wb") as stream:
-            write_frame_dng(stream, replace(frame, pixels=np.roll(frame.pixels, (6 * number, -10 * number), (0, 1))))
+            write_frame_dng(stream, replace(frame, pixels=pixels))
 
 
 def steps():
     hand_held_copy(simulated(), "hand-held")
+    hand_held_copy(simulated(), "swaying", sway_px=4)
     simulated("x-trans", cfa="xtrans")
     runs = {
         "the default": "24mp",
         "with a profile": "24mp --noise 24mp/noise.json",
         "no alignment, deghosting or refining": "24mp --align off --deghost off --exposures stated",
         "hand-held": "hand-held",
+        "hand-held, with a rolling shutter": "swaying",
         "X-Trans": "x-trans",
     }
     against_first("The steps at 24 MP", best({name: merge(words) for name, words in runs.items()}, 4))

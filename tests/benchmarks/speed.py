@@ -30,17 +30,20 @@ def peers(frames):
             print(f"{name} is skipped: install {command[0] or 'it, and set HDRUTILS_PYTHON to its Python'}")
 
 
-def raw_frames():
-    frames, merge = simulated(), ours("merge 24mp -o out.exr")
+def floor(frames, merge):
+    """The command that only decodes `frames` and writes what `merge` writes."""
     once(merge)
     Path("planes").mkdir(exist_ok=True)
     for name, plane in read_channels("out.exr")[0].items():
         np.save(f"planes/{name}.npy", plane)
+    return [sys.executable, HERE / "floor.py", *frames]
+
+
+def raw_frames():
+    frames, merge = simulated(), ours("merge 24mp -o out.exr")
     others = dict(peers(frames))
     quick = {name: others.pop(name) for name in ["HDRMerge"] if name in others}
-    costs = best({"hdrnoise": merge, "the floor": [sys.executable, HERE / "floor.py", *frames]} | quick, 5) | best(
-        others, 1
-    )
+    costs = best({"hdrnoise": merge, "the floor": floor(frames, merge)} | quick, 5) | best(others, 1)
     rows = [[name, *cost.cells, f"{cost.seconds / costs['hdrnoise'].seconds:.2f}"] for name, cost in costs.items()]
     show("Five lossless-JPEG DNGs of 24 MP", ("program", "seconds", "GB", "time over hdrnoise's"), rows)
 
@@ -62,10 +65,11 @@ def jpeg_frames():
 
 
 def start_up():
-    simulated("1mp", "1224x816")
-    merge = ours("merge 1mp -o out.exr")
+    frames, merge = simulated("1mp", "1224x816"), ours("merge 1mp -o out.exr")
     costs = {"first run, 1 MP": once(merge, NUMBA_CACHE_DIR="empty-cache")}
-    costs |= best({"later runs, 1 MP": merge, "merge --help": ours("merge --help")}, 5)
+    costs |= best(
+        {"later runs, 1 MP": merge, "their floor": floor(frames, merge), "merge --help": ours("merge --help")}, 5
+    )
     show("Start-up", ("run", "seconds", "GB"), [[name, *cost.cells] for name, cost in costs.items()])
 
 

@@ -1,10 +1,12 @@
 """Light that changes between frames, and sensors that are not ideal."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import hdrnoise
-from tests.support import pictures, real_linear, scenes, uneven
+from tests.support import halves, pictures, real_linear, scenes, uneven
 from tests.support.camera import FIVE_TIMES_S
 from tests.support.data import DATA, needs_data
 from tests.support.uneven import CAMERA, CASES
@@ -112,6 +114,34 @@ def test_a_frame_that_no_common_curve_fits_is_named_and_raises_sigma():
     assert any(own.startswith("array 4: no single response curve") for own in odd.record["warnings"])
     assert not any("response curve" in own for own in sound.record["warnings"])
     assert np.median(odd.sigma / odd.value) > 2 * np.median(sound.sigma / sound.value)
+
+
+def test_the_error_of_a_curve_goes_into_sigma_and_is_not_taken_for_noise():
+    scene = pictures.picture_scene((300, 450))
+    frames = pictures.shoot_pictures(scene, pictures.GAMMA)
+    codes = np.linspace(0, 1, 256)
+    rippled = np.maximum.accumulate(codes**2.2 * np.exp(0.03 * np.sin(7.5 * np.log(codes + 1e-9))))
+    curves = "gamma:2.2", hdrnoise.ResponseCurve(np.tile(rippled / rippled[-1], (3, 1)), "fitted")
+    right, wrong = (
+        hdrnoise.merge(frames, times=pictures.TIMES_S, crf=curve, exposures="stated", output=f"{number}.exr")
+        for number, curve in enumerate(curves)
+    )
+    assert right.record["curve_error"] < 0.004 and 0.008 < wrong.record["curve_error"] < 0.03
+    truth = scene * np.median(wrong.value / scene)
+    assert 0.85 < np.std((wrong.value - truth) / wrong.sigma) < 1.2
+    measured = hdrnoise.measure("1.exr")
+    assert measured["ratio_uncertainty"] == pytest.approx(wrong.record["curve_error"])
+    stored = hdrnoise.read("1.exr")
+    unmarked = replace(stored, grain=replace(stored.grain, curve_error=0.0))
+    removed, too_much = (np.std(hdrnoise.denoise(own, method="tv").value / stored.value) for own in (stored, unmarked))
+    assert removed < 0.9 * too_much
+
+
+@needs_data
+@pytest.mark.long
+@pytest.mark.parametrize("name", halves.TRIPOD_BRACKETS)
+def test_two_halves_of_a_real_bracket_differ_by_what_sigma_says(name):
+    assert 0.75 < halves.difference_over_sigma(name) < 1.3
 
 
 def test_saturation_that_a_colour_matrix_has_mixed_is_not_trusted():

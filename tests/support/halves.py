@@ -23,7 +23,7 @@ def difference_over_sigma(name):
     green = first.value[..., 1]
     slope = np.hypot(*np.gradient(green + second.value[..., 1] * np.median(green) / np.median(second.value[..., 1])))
     is_even = (slope < 0.2 * green) & ~first.clipped_pixels & ~second.clipped_pixels
-    sound = is_even[..., None] & (first.value > 3 * first.sigma)
+    sound = is_even[..., None] & (first.value > 3 * first.sigma) & (second.value > 0)
     scale = np.median(first.value[sound] / second.value[sound])
     scores = (first.value - scale * second.value)[sound] / np.hypot(first.sigma, scale * second.sigma)[sound]
     return float(np.median(np.abs(scores)) / 0.6745)

@@ -150,6 +150,8 @@ def _regional_mean(plane: Array, block: int) -> Array:
 
 def denoise(radiance: Radiance, method: str, strength: float = 1.0, residual: Array | None = None) -> Radiance:
     """The result has no sigma, since its error is no longer known. `residual` receives what was removed, in sigmas."""
+    if radiance.grain and radiance.sigma is not None:
+        radiance = replace(radiance, sigma=radiance.grain.noise_alone(radiance.value, radiance.sigma))
     denoising = _Denoising(radiance, method, strength)
     value = np.empty_like(radiance.value, dtype=np.float32)
 

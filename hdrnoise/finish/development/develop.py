@@ -46,7 +46,8 @@ class Developer:
             if keeps_sensor_colours
             else colour_matrix(radiance, settings.space, settings.white_balance)
         )
-        self.grain = Grain(radiance.cfa, gains, matrix, None if radiance.grain is None else radiance.grain.correlation)
+        of_pictures = (radiance.grain.correlation, radiance.grain.curve_error) if radiance.grain else (None, 0.0)
+        self.grain = Grain(radiance.cfa, gains, matrix, *of_pictures)
         self._balancer = Balancer(self._radiance, gains, tiles.ROWS, mend_highlights=not keeps_sensor_colours)
         self._demosaicer = (
             Demosaicer(radiance.cfa, compression_knee(radiance, gains), matrix, self.has_sigma)

@@ -70,7 +70,8 @@ def _summed(image: Radiance, area: Area, weights_of: Callable[[Area], Array], wi
         sums.append(np.einsum("hw,hwc->c", saturated, values) if saturated.any() else nothing)
         if image.sigma is None or not with_noise:
             return [*sums, nothing, nothing]
-        variances = np.square(as_channels(image.sigma[part]), dtype=float)
+        sigma = image.grain.noise_alone(image.value[part], image.sigma[part]) if image.grain else image.sigma[part]
+        variances = np.square(as_channels(sigma), dtype=float)
         shares = squares, squares if overlap is None else squares * overlap[part]
         return [*sums, *(np.einsum("hw,hwc->c", own, variances) for own in shares)]
 
