@@ -59,12 +59,14 @@ def _without_tones(logs: Array, weights: Array, level: Array, errors: Array) -> 
 def _log_ratios(recipe: Recipe, cells: list[Cells], pair: tuple[int, int]) -> _Ratios:
     sides = [(recipe.frames[index], cells[index], np.float32(1 / recipe.relative_exposures[index])) for index in pair]
     totals, sound = np.zeros((5, *cells[0].covered.shape), np.float32), np.ones(cells[0].covered.shape, bool)
+    # Variances that followed each frame's own noise would favour the cells where it is low, and darken dim areas.
+    common_dn = (cells[pair[0]].mean_dn + cells[pair[1]].mean_dn) / np.float32(sum(1 / scale for *_, scale in sides))
     for side, (frame, own, scale) in enumerate(sides):
         for colour, (count, mean_dn) in enumerate(zip(own.counts, own.mean_dn, strict=True)):
             # A saturated colour may spill into the others.
             sound &= ~own.clipped[colour] & (mean_dn < _HIGHEST_LEVEL * float(frame.levels.sound_limit_dn[colour]))
             totals[side] += count * scale * mean_dn
-            totals[2 + side] += count * scale**2 * frame.variance_dn2(colour, mean_dn)
+            totals[2 + side] += count * scale**2 * frame.variance_dn2(colour, common_dn[colour] / scale)
             totals[4] += count * scale * np.maximum(frame.offset_error_dn(colour, mean_dn), frame.toe_error_dn(colour))
     # Weighted by their variances, the level is independent of the difference, so choosing by it biases nothing.
     variance = totals[2] + totals[3] + np.float32(1e-30)

@@ -37,6 +37,11 @@ def test_ideal_frames_get_no_correction_and_no_pixel_changes():
     np.testing.assert_array_equal(merged.value, plain.value)
 
 
+def test_dim_areas_of_an_ideal_bracket_are_not_taken_for_a_change_of_light():
+    record = hdrnoise.merge(hdrnoise.simulate(noise="canon-t1i", isos=400, output="b"), space="mosaic").record
+    assert not kinds(record) and all(own["exposure_s"] == own["stated_exposure_s"] for own in record["frames"])
+
+
 @pytest.mark.parametrize(
     ("name", "kind"), [("LED bands", "light"), ("one frame through a filter", "colour"), ("2% droop", "linearity")]
 )
