@@ -26,9 +26,9 @@ _compiling = threading.local()
 
 
 @contextlib.contextmanager
-def _one_process_at_a_time(source_file: str) -> Iterator[None]:
+def _one_process_at_a_time(cache_folder: str | None, module: str) -> Iterator[None]:
     """Numba numbers each kernel's cache files without a lock, so two first runs at once could mix them up."""
-    if sys.platform == "win32" or getattr(_compiling, "locked", False):
+    if sys.platform == "win32" or cache_folder is None or getattr(_compiling, "locked", False):
         yield
         return
     import fcntl
@@ -36,7 +36,7 @@ def _one_process_at_a_time(source_file: str) -> Iterator[None]:
     with contextlib.ExitStack() as held:
         # Some network file systems have no locks; compiling without one is better than failing.
         with contextlib.suppress(OSError):
-            descriptor = os.open(source_file, os.O_RDONLY)
+            descriptor = os.open(Path(cache_folder, f"{module}.lock"), os.O_RDONLY | os.O_CREAT, 0o666)
             held.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         _compiling.locked = True
@@ -114,7 +114,7 @@ class _Kernel:
         load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
 
         def locked(signature: Any) -> Any:
-            with global_compiler_lock, _one_process_at_a_time(self.function.__code__.co_filename):
+            with global_compiler_lock, _one_process_at_a_time(dispatcher.stats.cache_path, self.function.__module__):
                 try:
                     return load_or_compile(signature)
                 except OSError:  # a full disk: the kernel is compiled, and only the cache is missing
