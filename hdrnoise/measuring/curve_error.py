@@ -6,7 +6,7 @@ import numpy as np
 
 from hdrnoise.measuring.pair_sums import PairSums
 from hdrnoise.model.arrays import Array
-from hdrnoise.numerics.fitting import MAD_TO_SIGMA
+from hdrnoise.numerics.fitting import robust_sigma
 from hdrnoise.numerics.parallel import parallel_map
 from hdrnoise.recipe.bracket import Bracket
 from hdrnoise.recipe.patches import Patches
@@ -27,7 +27,7 @@ def _groups(recipe: Recipe, patches: Patches, index: int) -> list[tuple[float, f
     groups, found = sums.level_bin * recipe.cfa.count + sums.colour, []
     for group in np.flatnonzero(np.bincount(groups) >= _FEWEST_IN_GROUP):
         centre = np.median(own := logs[groups == group])
-        chance = _MEDIANS_VARIANCE * (MAD_TO_SIGMA * np.median(np.abs(own - centre))) ** 2 / len(own)
+        chance = _MEDIANS_VARIANCE * robust_sigma(own) ** 2 / len(own)
         found.append((float(centre**2 - chance), float(np.maximum(sums.level_dn[groups == group], 0).sum())))
     return found
 
@@ -42,4 +42,4 @@ def measure_curve_error(bracket: Bracket, recipe: Recipe) -> Recipe:
         return recipe
     # Each frame of a pair holds half of it.
     variance = max(float(np.average(squares, weights=weights)), 0) / 2
-    return replace(recipe, noise=replace(recipe.noise, curve_error=float(np.sqrt(variance))))
+    return replace(recipe, curve_error=float(np.sqrt(variance)))

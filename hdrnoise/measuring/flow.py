@@ -78,18 +78,18 @@ def _greys(bracket: Bracket, recipe: Recipe, index: int, ceilings_dn: Array, bin
     return np.array([cv2.sepFilter2D(grey, -1, box, box) for grey in greys])
 
 
-def _matched(pair: list[Array], samples: list[Array], is_linear: bool) -> list[Array]:
-    """The shorter and the longer frame with the longer one's tones, from 0 to 255, spread out where the scene has many.
+def _matched(pair: list[Array], samples: list[Array], longer: int, is_linear: bool) -> list[Array]:
+    """Both frames with the tones of `pair[longer]`, from 0 to 255, spread out where the scene has many.
 
     `samples` are from the same places of the scene in both.
     """
     ranked = [np.sort(own) for own in samples]
     # Even steps of rank alone would pass over the few bright places, such as a lamp's glow.
-    of_even_values = np.searchsorted(ranked[1], np.linspace(ranked[1][0], ranked[1][-1], 64)[:-1])
-    knots = np.union1d(np.linspace(0, len(ranked[1]) - 1, 256).astype(int), of_even_values)
+    of_even_values = np.searchsorted(ranked[longer], np.linspace(ranked[longer][0], ranked[longer][-1], 64)[:-1])
+    knots = np.union1d(np.linspace(0, len(ranked[longer]) - 1, 256).astype(int), of_even_values)
     levels = [own[knots] for own in ranked]
-    tones = np.sqrt(np.maximum(levels[1], 0)) if is_linear else levels[1]
-    ranks = np.searchsorted(ranked[1], levels[1]).astype(float)
+    tones = np.sqrt(np.maximum(levels[longer], 0)) if is_linear else levels[longer]
+    ranks = np.searchsorted(ranked[longer], levels[longer]).astype(float)
     tones = 170 * (tones - tones[0]) / max(np.ptp(tones), 1e-30) + 85 * ranks / max(ranks[-1], 1)
     results = []
     for side, own in zip(pair, levels, strict=True):
@@ -243,13 +243,12 @@ def follow_flow(bracket: Bracket, recipe: Recipe) -> Recipe:
                 index > inner,
                 frames[index].motion or Motion(),
             )
-            inner_motion, shorter_first = frames[inner].motion or Motion(), 1 if is_longer else -1
+            inner_motion = frames[inner].motion or Motion()
             if not (is_shared := follower.covered(inner_motion) & follower.covered(motion)).any():
                 return
             pair = [inner_greys[int(is_longer)], own_greys[int(not is_longer)]]
             samples = [follower.sampled(*own, is_shared) for own in zip(pair, (inner_motion, motion), strict=True)]
-            toned = _matched(pair[::shorter_first], samples[::shorter_first], recipe.is_linear)
-            anchor, own = map(follower.binned, toned[::shorter_first])
+            anchor, own = map(follower.binned, _matched(pair, samples, int(is_longer), recipe.is_linear))
             anchor = follower.seen(anchor, inner_motion, 0.0 if inner_flow is None else inner_flow)
             inner, inner_greys, inner_flow = index, own_greys, follower.flow(anchor, own, motion, is_shared, is_free)
             if inner_flow is not None:

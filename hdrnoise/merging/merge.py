@@ -54,7 +54,7 @@ def merge_samples(sampler: Sampler, method: Method) -> tuple[Radiance, MergeFact
     """The radiance is undeveloped, on the scale where the reference frame's white is 1."""
     recipe, estimator = sampler.recipe, ESTIMATORS[method.estimator]
     reference, noise = sampler.bracket[recipe.reference], recipe.noise
-    shared = (noise.shared_relative**2 + noise.curve_error**2, noise.shared_absolute**2) if noise else (0.0, 0.0)
+    shared = (noise.shared_relative**2 + recipe.curve_error**2, noise.shared_absolute**2) if noise else (0.0, 0.0)
     shape = reference.pixels.shape
     value, sigma, clipped = np.empty(shape, np.float32), np.empty(shape, np.float32), np.zeros(shape, bool)
     step = estimator.prepare(sampler, method)

@@ -174,8 +174,8 @@ def merge(request: Request, outputs: Outputs, journal: Journal) -> tuple[Radianc
 
         write_corrected_frames(outputs, request.corrected_frames, sampler, method, files)
     fingerprints, ev = tuple(map(fingerprint, bracket.captures)), scaling.units.exposure_value
-    of_pictures = noise_correlation(bracket, recipe), recipe.noise.curve_error if recipe.noise else 0.0
-    grain = Grain(recipe.cfa, np.ones(recipe.cfa.count), np.eye(recipe.cfa.count), *of_pictures)
+    colours, correlation = recipe.cfa.count, noise_correlation(bracket, recipe)
+    grain = Grain(recipe.cfa, np.ones(colours), np.eye(colours), correlation, recipe.curve_error)
     provenance = Provenance(fingerprints, Coding.of(reference), rendering, ev, bracket.list_column)
     radiance = replace(radiance, rendering=rendering, grain=grain)
     return scaling.applied_to(radiance), Merged(recipe, facts, provenance, request)

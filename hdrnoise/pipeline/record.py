@@ -93,7 +93,7 @@ def merge_entries(recipe: Recipe, facts: MergeFacts, provenance: Provenance) -> 
         "noise": recipe.noise and profile_document(recipe.noise.profile),
         "is_gain_known": bool(recipe.noise and recipe.noise.knows_gain),
         "crf": crf,
-        "curve_error": recipe.noise.curve_error if recipe.noise else 0.0,
+        "curve_error": recipe.curve_error,
         "frames": [
             frame_entry(recipe, frame, facts.weight_shares) | {"fingerprint": provenance.fingerprints[frame.number]}
             for frame in frames

@@ -168,8 +168,6 @@ class NoiseModel:
     shared_relative: float = 0.0
     shared_absolute: float = 0.0
     """Errors that all frames share, so no weighting reduces them; the second where the reference's white is 1."""
-    curve_error: float = 0.0
-    """Relative, and shared too. It is no noise: neighbouring pixels of one tone have the same."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +185,8 @@ class Recipe:
     left_out: tuple[FrameRecipe, ...] = ()
     notes: tuple[str, ...] = field(default=(), repr=False)
     """What the user should be warned of."""
+    curve_error: float = 0.0
+    """The relative error of the tones under the curve. It is no noise: frames and neighbouring pixels share it."""
 
     @classmethod
     def of(cls, frames: Iterable[FrameRecipe]) -> Self:
